@@ -1,0 +1,39 @@
+"""Semidefinite programs, solved by the Burer–Monteiro method and returned with a certificate.
+
+>>> import smoothsdp
+>>> triangle = {"edges": [["a", "b", 1], ["b", "c", 2], ["a", "c", 3]]}
+>>> result = smoothsdp.solve(kind="maxcut", graph=triangle)
+>>> print(result.status, result.rounding.value)
+optimal 5.0
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from smoothsdp.errors import InvalidProblem
+    from smoothsdp.problems import validate
+    from smoothsdp.result import Result, Status
+    from smoothsdp.solving import solve
+
+__version__ = "0.1.0"
+__all__ = ["InvalidProblem", "Result", "Status", "solve", "validate"]
+
+# Names load on first use, so that reading a result does not import the compiler.
+_MODULES = {
+    "InvalidProblem": "errors",
+    "Result": "result",
+    "Status": "result",
+    "solve": "solving",
+    "validate": "problems",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'smoothsdp' has no attribute '{name}'")
+    return getattr(import_module(f"smoothsdp.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

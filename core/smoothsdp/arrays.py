@@ -1,0 +1,71 @@
+"""Names for the array types that pass between modules, and how such arrays are made."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+from scipy import sparse
+
+Array: TypeAlias = npt.NDArray[Any]
+Reals: TypeAlias = npt.NDArray[np.float64]
+Indices: TypeAlias = npt.NDArray[Any]
+if TYPE_CHECKING:
+    Sparse: TypeAlias = sparse.csr_array[Any, tuple[int, int]]
+else:
+    Sparse = sparse.csr_array
+
+_CACHE_LINE = 64
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: npt.DTypeLike = np.float64) -> Array:
+    """An array that starts on a cache line: a vector load across two lines costs double."""
+    size = np.dtype(dtype).itemsize
+    for length in shape:
+        size *= length
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_copy(array: Array) -> Array:
+    """A C-contiguous copy that starts on a cache line."""
+    copy = aligned_empty(array.shape, array.dtype)
+    copy[...] = array
+    return copy
+
+
+def compact(matrix: Sparse) -> Sparse:
+    """The same matrix in the one layout that the kernels are compiled for."""
+    matrix.data = np.require(matrix.data, requirements=["C", "W"])
+    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    matrix.indices = matrix.indices.astype(np.int32, copy=False)
+    return matrix
+
+
+def permute(matrix: Sparse, order: Indices) -> Sparse:
+    """matrix[order][:, order], with the entries of each row in no particular order."""
+    position = np.empty(len(order), np.int32)
+    position[order] = np.arange(len(order))
+    rows = matrix[order]
+    return compact(sparse.csr_array((rows.data, position[rows.indices], rows.indptr), rows.shape))
+
+
+def diagonal_matrix(values: Array) -> Sparse:
+    """diag(values), with its zeros stored too."""
+    positions = np.arange(len(values) + 1, dtype=np.int32)
+    return sparse.csr_array((values, positions[:-1], positions), shape=(len(values),) * 2)
+
+
+def magnitudes(matrix: Any) -> Any:
+    """The absolute values of a dense or sparse matrix, in the same storage."""
+    return abs(matrix)
+
+
+def inner(A: Array, B: Array) -> float:
+    """The real inner product Re tr(AᴴB)."""
+    return float(np.vdot(A, B).real)
+
+
+def flat(array: Array) -> Reals:
+    """The numbers of a C-contiguous array as one real vector, without a copy."""
+    return array.reshape(-1, copy=False).view(np.float64)

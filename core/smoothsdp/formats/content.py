@@ -1,0 +1,56 @@
+"""What a reader returns, before it is understood as a matrix or as a graph."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, TypeAlias
+
+from smoothsdp.arrays import Array, Indices
+from smoothsdp.formats.source import Source
+
+Symmetry = Literal["general", "symmetric", "hermitian", "skew-symmetric"]
+
+
+def _by_position(k: int) -> str:
+    return f"entry {k}"
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The entries of a sparse matrix as they were listed, repeats included. Indices start at 0."""
+
+    shape: tuple[int, int]
+    row: Indices
+    col: Indices
+    data: Array
+    symmetry: Symmetry = "general"
+    """Unless it is general, an entry stands for its mirror image too."""
+    first_index: int = 0
+    """What the input calls the first row."""
+    is_edge_list: bool = False
+    """Whether a repeated entry says the same thing again, where a matrix would add it."""
+    locate: Callable[[int], str] = _by_position
+    """Where the k-th entry stands in the input, for messages."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A dense array."""
+
+    values: Array
+    first_index: int = 0
+
+
+@dataclass(frozen=True)
+class Document:
+    """A JSON value, to be read as if it stood in the request."""
+
+    value: Any
+
+
+Content: TypeAlias = Entries | Table | Document
+
+
+class Format(Protocol):
+    def recognises(self, source: Source) -> bool: ...
+
+    def read(self, source: Source) -> Content: ...

@@ -1,0 +1,137 @@
+"""Undirected weighted graphs, from an edge list, an adjacency matrix or a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+
+from smoothsdp.arrays import Array, Sparse
+from smoothsdp.errors import InvalidProblem
+from smoothsdp.formats.content import Entries, Table
+from smoothsdp.inputs import assembly, schemas
+from smoothsdp.inputs.dense import describe, is_sequence, to_array
+from smoothsdp.inputs.matrices import as_request, read_listing
+from smoothsdp.inputs.nodes import number_nodes, read_nodes, to_ids
+from smoothsdp.inputs.reading import TAKES_FILE, FieldReading, expect_keys
+from smoothsdp.inputs.symmetry import check_scale
+
+
+@dataclass(frozen=True)
+class WeightedGraph:
+    adjacency: Sparse
+    """Symmetric, with no diagonal."""
+    nodes: Array
+    """The input's own id for each row."""
+
+
+def read_graph(value: Any, field: FieldReading) -> WeightedGraph:
+    value, nodes = field.open(value), None
+    if isinstance(value, Mapping) and "adjacency" in value:
+        expect_keys(value, "a graph", ["adjacency", "nodes"], [])
+        value, nodes = value["adjacency"], read_nodes(value["nodes"])
+    if isinstance(value, Mapping) and value.keys() & {"edges", "nodes"}:
+        entries, nodes = _read_edges(value)
+        field.reading.limits.check_shape(entries.shape)
+    else:
+        entries = _as_entries(read_listing(value, field))
+    n = entries.shape[0]
+    if nodes is None:
+        nodes = np.arange(entries.first_index, entries.first_index + n)
+    if len(nodes) != n:
+        raise InvalidProblem(f'"nodes" has {len(nodes)} ids, but the matrix has {n} rows')
+    adjacency = _undirected(entries, nodes, field)
+    check_scale(adjacency)
+    return WeightedGraph(adjacency, nodes)
+
+
+def _read_edges(value: Mapping[Any, Any]) -> tuple[Entries, Array]:
+    expect_keys(value, "a graph", ["edges"], ["nodes"])
+    edges = value["edges"]
+    if not is_sequence(edges):
+        raise InvalidProblem(f'"edges" must be a list, not {describe(edges)}')
+    edges = edges.tolist() if isinstance(edges, np.ndarray) else edges
+    for k, edge in enumerate(edges):
+        if not (type(edge) is list or is_sequence(edge)) or not 2 <= len(edge) <= 3:
+            raise InvalidProblem(
+                f"edges[{k}] is {describe(edge)}, but an edge is [u, v] or [u, v, weight]"
+            )
+    ends = to_ids([end for edge in edges for end in edge[:2]], "edges[{}]", 2)
+    weights = to_array(
+        [edge[2] if len(edge) > 2 else 1 for edge in edges], 1, "the weight of edges"
+    )
+    listed = None if value.get("nodes") is None else read_nodes(value["nodes"])
+    nodes, rows = number_nodes(ends, listed, "edges[{}]")
+    if len(nodes) == 0:
+        raise InvalidProblem('it is empty; give at least one edge, or list the "nodes"')
+    shape = (len(nodes), len(nodes))
+    return Entries(shape, rows[::2], rows[1::2], weights, "symmetric", 0, True, _at_edge), nodes
+
+
+def _at_edge(k: int) -> str:
+    return f"edges[{k}]"
+
+
+def _as_entries(listing: Entries | Table) -> Entries:
+    shape = listing.shape if isinstance(listing, Entries) else listing.values.shape
+    if shape[0] != shape[1]:
+        raise InvalidProblem(
+            f"an adjacency matrix must be square, but this is {shape[0]}×{shape[1]}; "
+            'send a list of edges as {"edges": [[u, v, weight], …]}'
+        )
+    if isinstance(listing, Entries):
+        return listing
+    (row, col), first = np.nonzero(listing.values), listing.first_index
+    return Entries(
+        (shape[0], shape[1]), row, col, listing.values[row, col], first_index=first,
+        locate=lambda k: f"row {row[k] + first}",
+    )  # fmt: skip
+
+
+def _undirected(entries: Entries, nodes: Array, field: FieldReading) -> Sparse:
+    """Each pair of nodes once. A general matrix is expected to list every edge both ways."""
+    assembly.check_values(entries)
+    if entries.data.imag.any() or entries.symmetry == "skew-symmetric":
+        what = "skew-symmetric" if entries.symmetry == "skew-symmetric" else "complex"
+        raise InvalidProblem(f"the matrix is {what}, but a graph needs real symmetric weights")
+    is_general = entries.symmetry == "general"
+    entries = replace(entries, data=entries.data.real)
+    if (loops := entries.row == entries.col).any():
+        k = int(loops.argmax())
+        field.warn(
+            "self_loops_dropped",
+            f"{loops.sum()} self-loop(s) were dropped; the first is at node "
+            f"{nodes[entries.row[k]]!s:.40}, {entries.locate(k)}",
+        )
+        entries = assembly.select(entries, np.flatnonzero(~loops))
+    if not entries.is_edge_list:
+        entries = assembly.add_repeats(entries, field)
+        if not entries.data.all():
+            entries = assembly.select(entries, np.flatnonzero(entries.data))
+    elif is_general:
+        entries, repeats = assembly.keep_once(entries, nodes)
+        if repeats:
+            field.warn("duplicates_merged", repeats)
+    edges, repeats = assembly.keep_once(replace(entries, symmetry="symmetric"), nodes)
+    if repeats and not is_general:
+        field.warn("duplicates_merged", repeats)
+    if is_general and (one_way := 2 * len(edges.data) - len(entries.data)):
+        field.warn(
+            "directed_edges",
+            f"the matrix is not symmetric: {one_way} entries have no mirror image, and each was "
+            "taken as one undirected edge of that weight",
+        )
+    return assembly.to_sparse(edges)
+
+
+def _validate(value: Any, info: ValidationInfo) -> WeightedGraph:
+    return read_graph(value, FieldReading.of(info))
+
+
+Graph = Annotated[
+    WeightedGraph,
+    PlainValidator(_validate, json_schema_input_type=schemas.Graph),
+    PlainSerializer(lambda graph: {"adjacency": as_request(graph.adjacency), "nodes": graph.nodes}),
+    TAKES_FILE,
+]

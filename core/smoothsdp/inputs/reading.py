@@ -1,0 +1,92 @@
+"""What the reading of one request has to hand, and what it notes on the way."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationInfo
+
+from smoothsdp.errors import InvalidProblem, quoted
+from smoothsdp.formats import read_file
+from smoothsdp.formats.content import Document
+from smoothsdp.formats.source import Source
+from smoothsdp.limits import Limits
+from smoothsdp.result import Notice
+
+# Marks the annotation of a field whose value may come as a file.
+TAKES_FILE = "takes a file"
+
+
+@dataclass
+class Reading:
+    files: Mapping[str, Path | bytes] = field(default_factory=dict)
+    """The uploads that `{"file": name}` can refer to."""
+    limits: Limits = field(default_factory=Limits)
+    opens_paths: bool = True
+    """Whether a string may name a local file. Never for a request from the network."""
+    warnings: list[Notice] = field(default_factory=list)
+    formats: dict[str, str] = field(default_factory=dict)
+    """The format of each field that came as a file."""
+    used_files: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class FieldReading:
+    """The reading of one field."""
+
+    reading: Reading
+    name: str
+
+    @classmethod
+    def of(cls, info: ValidationInfo) -> "FieldReading":
+        return cls(info.context or Reading(), info.field_name or "")
+
+    def warn(self, code: str, message: str) -> None:
+        self.reading.warnings.append(Notice(code=code, message=f"{self.name}: {message}"))
+
+    def open(self, value: Any) -> Any:
+        """The content of the file that the value refers to, or else the value itself."""
+        format_name = None
+        if isinstance(value, Mapping) and "file" in value:
+            expect_keys(value, "a file reference", ["file"], ["format"])
+            format_name, value = value.get("format"), self._find(value["file"])
+            if not isinstance(format_name, str | None):
+                raise InvalidProblem('"format" must be the name of a format, such as "gset"')
+        if isinstance(value, str) and not self.reading.opens_paths:
+            raise InvalidProblem(
+                f"expected numbers or a file, but got the text {quoted(value)}; to upload a file "
+                f"with curl, put @ before its name: -F {self.name}=@FILE"
+            )
+        if isinstance(value, str | os.PathLike):
+            value = Path(value).read_bytes()
+        if not isinstance(value, bytes):
+            return value
+        found, content = read_file(Source(value, self.reading.limits), format_name)
+        self.reading.formats.setdefault(self.name, found)
+        return content.value if isinstance(content, Document) else content
+
+    def _find(self, name: Any) -> Path | bytes:
+        files = self.reading.files
+        if isinstance(name, str) and name in files:
+            self.reading.used_files.add(name)
+            return files[name]
+        if self.reading.opens_paths and isinstance(name, str | os.PathLike):
+            return Path(name)
+        raise InvalidProblem(
+            f"there is no file part named {quoted(name)}; send the file in a multipart form, "
+            "as a part of that name"
+        )
+
+
+def expect_keys(
+    value: Mapping[Any, Any], what: str, required: list[str], optional: list[str]
+) -> None:
+    known = ", ".join(required + optional)
+    for key in value:
+        if key not in required + optional:
+            raise InvalidProblem(f"unknown field {quoted(key)} in {what}, which has {known}")
+    for key in required:
+        if key not in value:
+            raise InvalidProblem(f"{what} needs the field '{key}'; it has {known}")

@@ -1,0 +1,58 @@
+"""Cost matrices: square, symmetric, and of a size that double precision can work with."""
+
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from smoothsdp.arrays import compact, magnitudes
+from smoothsdp.errors import InvalidProblem
+from smoothsdp.inputs.assembly import ROUNDING
+from smoothsdp.inputs.dense import SMALLEST
+from smoothsdp.inputs.matrices import Explicit, size_of, stored_values
+
+Symmetrize = Literal["average", "mirror"]
+
+_REMEDY = (
+    'set symmetrize to "mirror" if only one triangle is filled, or to "average" for (C + Cᵀ)/2'
+)
+
+
+def check_scale(matrix: Explicit, field: str = "") -> float:
+    """The size of the largest entry, which must be 0 or not too small."""
+    largest = float(abs(stored_values(matrix)).max(initial=0))
+    if 0 < largest < SMALLEST:
+        raise InvalidProblem(
+            f"its largest entry is {largest:g}, below the limit of {SMALLEST:g}; rescale the data",
+            field,
+        )
+    return largest
+
+
+def symmetric(matrix: Explicit, how: Symmetrize | None, field: str) -> Explicit:
+    """An exactly symmetric matrix. For a difference beyond rounding, `how` says what is meant."""
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InvalidProblem(f"it must be square, but it is {size_of(matrix)}", field)
+    largest, transposed = check_scale(matrix, field), matrix.conj().T
+    difference = magnitudes(matrix - transposed)
+    if not stored_values(difference).any():
+        return matrix
+    if how == "mirror":
+        # An empty position takes its mirror image. Two filled ones must then agree.
+        filled = matrix + (transposed - transposed * (matrix != 0))
+        return _averaged(filled, largest, field, "list each pair once, or equal")
+    return _averaged(matrix, np.inf if how == "average" else largest, field, _REMEDY)
+
+
+def _averaged(matrix: Any, largest: float, field: str, remedy: str) -> Explicit:
+    transposed = matrix.conj().T
+    difference = magnitudes(matrix - transposed)
+    if difference.max() > ROUNDING * largest:
+        i, j = divmod(int(difference.argmax()), matrix.shape[1])
+        raise InvalidProblem(
+            f"it is not symmetric: entry ({i}, {j}), counted from 0, is {matrix[i, j]:.15g} but "
+            f"entry ({j}, {i}) is {matrix[j, i]:.15g}; {remedy}",
+            field,
+        )
+    average = (matrix + transposed) / 2
+    return average if isinstance(average, np.ndarray) else compact(sparse.csr_array(average))

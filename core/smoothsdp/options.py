@@ -1,0 +1,53 @@
+"""The settings of one solve."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from smoothsdp.errors import InvalidProblem
+
+
+def _no_booleans(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InvalidProblem("expected a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_booleans)]
+Integer = Annotated[int, BeforeValidator(_no_booleans)]
+
+_YEAR = 365 * 86400
+
+
+class Fields(BaseModel):
+    """A part of a request. Unknown fields are refused, so that a misspelling is never ignored."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class SolverOptions(Fields):
+    tolerance: Number = Field(default=1e-6, gt=0, lt=1)
+    """The proven relative gap at which the result is `optimal`."""
+    time_limit: Number | None = Field(default=None, gt=0, le=_YEAR)
+    """Seconds after which the solve ends with what it has, and a certificate for that."""
+    seed: Integer = Field(default=0, ge=0, lt=2**63)
+    """The same seed and `threads` give the same answer."""
+    initial_rank: Integer | None = Field(default=None, ge=1, le=100_000)
+    """The columns of Y on the first floor. Chosen from n by default."""
+    max_rank: Integer | None = Field(default=None, ge=1, lt=2**63)
+    """The most columns that Y may have."""
+    threads: Integer | None = Field(default=None, ge=1, lt=2**63)
+    """The most threads to use. By default, the worker's share of the cores."""
+    warm_up: bool = True
+    """False runs the paper's plain algorithm: trust regions alone, with no sweeps."""
+    rounding_seconds: Number = Field(default=0.0, ge=0, le=_YEAR)
+    """More time to search for a better rounding."""
+
+    @model_validator(mode="after")
+    def _check_ranks(self) -> Self:
+        if self.initial_rank and self.max_rank and self.initial_rank > self.max_rank:
+            raise InvalidProblem(
+                f"initial_rank {self.initial_rank} is above max_rank {self.max_rank}; "
+                "lower the first or raise the second"
+            )
+        return self

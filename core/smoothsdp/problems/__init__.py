@@ -1,0 +1,54 @@
+"""The kinds of problem, one a module, and the way from a request to one of them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from smoothsdp.errors import InvalidProblem, quoted
+from smoothsdp.inputs.reading import Reading
+from smoothsdp.problems.base import Problem
+from smoothsdp.problems.general import GeneralSdp
+from smoothsdp.problems.maxcut import MaxCut
+from smoothsdp.problems.refusals import explain
+from smoothsdp.result import Notice
+
+KINDS: dict[str, type[Problem]] = {
+    "sdp": GeneralSdp,
+    "maxcut": MaxCut,
+}
+
+
+def validate(request: Mapping[str, Any] | None = None, /, **fields: Any) -> Problem:
+    """Read and check a request, or raise `InvalidProblem`.
+
+    The fields are those of `POST /solve`, as a mapping, as keywords, or both. A matrix or graph
+    may also be a numpy array, a scipy.sparse matrix, a file's path or a file's bytes.
+    """
+    return read_request({**(request or {}), **fields}, Reading())
+
+
+def read_request(request: Any, reading: Reading) -> Problem:
+    if not isinstance(request, Mapping):
+        raise InvalidProblem(f"the request must be a JSON object, not {quoted(request)}")
+    kind = request.get("kind", "sdp")
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InvalidProblem(f"unknown kind {quoted(kind)}; use one of {', '.join(KINDS)}", "kind")
+    try:
+        problem = KINDS[kind].model_validate(request, context=reading)
+    except ValidationError as error:
+        raise explain(error, request, KINDS) from None
+    if unused := sorted(reading.files.keys() - reading.used_files):
+        raise InvalidProblem(
+            f"unknown field: kind '{kind}' has none of this name, and nothing refers to this file",
+            unused[0],
+        )
+    problem.note_reading(reading.warnings, reading.formats)
+    return problem
+
+
+def from_document(document: Mapping[str, Any], reading: Reading) -> Problem:
+    """The inverse of `Problem.to_document`."""
+    problem = read_request(document["request"], reading)
+    problem.note_reading([Notice(**each) for each in document["warnings"]], document["formats"])
+    return problem

@@ -1,0 +1,76 @@
+"""A point Y with what the optimality conditions need there."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from smoothsdp.arrays import Array, Reals, Sparse, inner
+from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.rounding_errors import gamma
+
+
+class Point:
+    """f(Y) = ⟨CY, Y⟩ and its derivatives on the manifold, through S = C − 𝒜*(μ)."""
+
+    def __init__(self, cost: Cost, manifold: Manifold, Y: Array) -> None:
+        self.cost, self.manifold, self.Y = cost, manifold, Y
+        product = cost.apply(Y)
+        self.value = inner(product, Y)
+        self.multipliers = manifold.multipliers(Y, product)
+        self.residual = manifold.project(Y, product)
+        """SY, which is half the gradient."""
+
+    @property
+    def rank(self) -> int:
+        return int(self.Y.shape[1])
+
+    @cached_property
+    def adjoint(self) -> Sparse:
+        return self.manifold.adjoint(self.multipliers)
+
+    @cached_property
+    def slack(self) -> Cost:
+        return self.cost.minus(self.adjoint)
+
+    @property
+    def slack_error(self) -> float:
+        """A bound on how far rounding has moved `slack` from the exact C − 𝒜*(μ)."""
+        return gamma(2) * self.slack.norm
+
+    @cached_property
+    def gradient_norm(self) -> float:
+        return 2 * math.sqrt(inner(self.residual, self.residual))
+
+    @cached_property
+    def row_curvature(self) -> Reals:
+        """A positive stand-in for the diagonal of S, equal to it at a minimum."""
+        lengths = np.maximum(np.linalg.norm(self.Y, axis=1), 1e-150)
+        curvature = np.hypot(self.slack.diagonal(), np.linalg.norm(self.residual, axis=1) / lengths)
+        floored: Reals = np.maximum(
+            curvature, 1e-3 * np.median(curvature) + 1e-12 * curvature.max()
+        )
+        return floored if floored.all() else np.ones_like(floored)
+
+    def gradient(self) -> Array:
+        """grad f = 2SY."""
+        return 2 * self.residual
+
+    def hessian(self, U: Array) -> Array:
+        """Hess f[U] = 2·Proj(SU), for a tangent U."""
+        product = self.manifold.project(self.Y, self.slack.apply(U))
+        product *= 2
+        return product
+
+    def change_to(self, Y: Array) -> float:
+        """f(Y) − f(self), for another feasible Y of the same shape.
+
+        The constraints make it equal to ⟨S(Y + self), Y − self⟩, which keeps its digits long after
+        the two values of f have become the same double.
+        """
+        step = Y - self.Y
+        return 2 * inner(self.residual, step) + inner(self.slack.apply(step), step)
+
+    def moved_to(self, Y: Array) -> "Point":
+        return Point(self.cost, self.manifold, Y)

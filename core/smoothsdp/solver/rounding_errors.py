@@ -1,0 +1,8 @@
+"""Bounds on the errors of double precision, which the proofs add to what they compute."""
+
+UNIT_ROUNDOFF = 2.0**-53
+
+
+def gamma(operations: int) -> float:
+    """γ_k = ku/(1 − ku): the relative error that k rounded operations can build up."""
+    return operations * UNIT_ROUNDOFF / (1 - operations * UNIT_ROUNDOFF)

@@ -1,0 +1,56 @@
+"""The standard form that every problem is brought to."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from smoothsdp.solver.control import Phase, Progress
+from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.point import Point
+
+# What double precision can resolve of the optimal value, as a share of R·‖C‖∞.
+RESOLUTION = 1e-13
+
+
+@dataclass(frozen=True)
+class Sdp:
+    """min ⟨C,X⟩ over 𝒜(X) = b, X ⪰ 0. The user's objective is offset + factor·⟨C,X⟩."""
+
+    cost: Cost
+    manifold: Manifold
+    offset: float = 0.0
+    factor: float = 1.0
+
+    @cached_property
+    def scale(self) -> float:
+        """The power of two next above ‖C‖∞.
+
+        The solver works with C/scale. That is exact, and keeps every square far from overflow.
+        """
+        return math.ldexp(1.0, math.frexp(self.cost.norm)[1])
+
+    @cached_property
+    def scaled_cost(self) -> Cost:
+        return self.cost.scaled(1 / self.scale)
+
+    def objective(self, value: float) -> float:
+        """The user's objective, for this value of the scaled cost."""
+        return self.offset + self.factor * self.scale * value + 0.0  # The sum turns −0.0 into 0.0.
+
+    def value_within(self, tolerance: float, objective: float) -> float:
+        """The highest value of the scaled cost that is within the tolerance of this objective."""
+        slack = self.allowed_gap(tolerance, objective) / abs(self.factor)
+        return ((objective - self.offset) / self.factor + slack) / self.scale
+
+    def allowed_gap(self, tolerance: float, size: float) -> float:
+        """The largest gap, in the user's terms, that counts as optimal for a value of this size."""
+        return tolerance * abs(size) + RESOLUTION * self.manifold.trace_bound * self.cost.norm
+
+    def progress(self, phase: Phase, point: Point, lambda_min: float) -> Progress:
+        objective = self.objective(point.value)
+        gap = -lambda_min * self.scale * self.manifold.trace_bound * abs(self.factor)
+        relative_gap = gap and gap / (abs(objective) + gap)
+        return Progress(
+            phase, point.rank, objective, point.gradient_norm * self.scale, relative_gap
+        )

@@ -1,0 +1,145 @@
+"""The Riemannian staircase: descend at one rank, and climb while S has negative eigenvalues."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from smoothsdp.arrays import Array
+from smoothsdp.options import SolverOptions
+from smoothsdp.result import Certificate, Floor, Status
+from smoothsdp.solver.certificate.certifier import Certifier
+from smoothsdp.solver.certificate.proof import Proof
+from smoothsdp.solver.control import Control
+from smoothsdp.solver.descent import Descent
+from smoothsdp.solver.escape import escape, leap
+from smoothsdp.solver.examiner import Blocked, Examiner, Proven, Unfinished
+from smoothsdp.solver.kernels.lanes import LANES
+from smoothsdp.solver.point import Point
+from smoothsdp.solver.sdp import Sdp
+from smoothsdp.solver.spectrum import Span
+
+_MAX_FRUITLESS_ESCAPES = 6
+
+
+@dataclass(frozen=True)
+class Solution:
+    status: Status
+    Y: Array
+    objective: float
+    certificate: Certificate
+    floors: list[Floor]
+    certificate_seconds: float
+
+
+def solve_sdp(
+    sdp: Sdp, options: SolverOptions, control: Control, start: Array | None = None
+) -> Solution:
+    """Solve to the tolerance or to a limit. Either way the solution carries a valid certificate."""
+    return _Staircase(sdp, options, control, start).run()
+
+
+def first_rank(n: int) -> int:
+    """Enough for most problems of this size, in whole vector registers. Climbing adds the rest."""
+    return LANES * (1 if n <= 100 else 2 if n <= 1200 else 3)
+
+
+def next_rank(rank: int) -> int:
+    """Several columns more, as a rank just short of the solution's stalls for long."""
+    return 2 * rank if rank < LANES // 2 else LANES * math.ceil(1.25 * rank / LANES)
+
+
+class _Staircase:
+    def __init__(
+        self, sdp: Sdp, options: SolverOptions, control: Control, start: Array | None
+    ) -> None:
+        self._sdp, self._warm_up, manifold = sdp, options.warm_up, sdp.manifold
+        self._max_rank = min(options.max_rank or manifold.n, manifold.n)
+        self._generator, for_proofs = np.random.default_rng(options.seed).spawn(2)
+        if start is None:
+            rank = options.initial_rank or min(first_rank(manifold.n), self._max_rank)
+            start = manifold.random_point(rank, self._generator)
+        self._point = Point(sdp.scaled_cost, manifold, manifold.restore(start))
+        self._certifier = Certifier(sdp, options.tolerance, self._point, for_proofs, control)
+        # The last certificate may take a few factorizations, and must fit in the time too.
+        reserve = 3e-9 * self._certifier.work(self._point)
+        self._control = control.reserving(min(reserve, max(control.seconds_left(), 0) / 2))
+        self._descent = Descent(self._point, options.warm_up, self._control)
+        self._floors: list[Floor] = []
+        self._estimate = 0.0
+
+    def run(self) -> Solution:
+        fruitless, depth = 0, -math.inf
+        while True:
+            # The paper's algorithm climbs only from points that are all but critical.
+            verdict = self._descend(caution=2.0**fruitless * (1 if self._warm_up else 100))
+            self._floors.append(self._descent.close(self._sdp.objective(self._point.value)))
+            if isinstance(verdict, Proven):
+                return self._finish(Status.STALLED, verdict.proof)
+            if isinstance(verdict, Unfinished):
+                return self._finish(Status.TIME_LIMIT)
+
+            # An escape bore fruit if it left less negative curvature, or if Y took up the columns.
+            rank, lowest = self._point.rank, float(verdict.values.min(initial=0.0))
+            has_room = verdict.span.used < rank
+            fruitless = fruitless + 1 if has_room and lowest < depth / 2 else 0
+            depth = lowest
+            if fruitless or not has_room:
+                rank = self._next_rank()
+            can_escape = lowest < 0 and rank > verdict.span.used
+            if can_escape and fruitless < _MAX_FRUITLESS_ESCAPES and self._escape(verdict, rank):
+                continue
+            is_capped = lowest < 0 and self._max_rank <= self._point.rank < self._sdp.manifold.n
+            return self._finish(Status.RANK_LIMIT if is_capped else Status.STALLED)
+
+    def _next_rank(self) -> int:
+        rank = self._point.rank
+        return max(rank, min(next_rank(rank), self._max_rank))
+
+    def _descend(self, caution: float) -> Proven | Blocked | Unfinished:
+        """Descend on this floor until there is a verdict, or the time is up."""
+        examiner = Examiner(
+            self._certifier,
+            self._generator,
+            self._control,
+            new_columns=self._next_rank() - self._point.rank,
+            caution=caution,
+        )
+        verdict: Proven | Blocked | Unfinished = Unfinished(math.inf)
+        while isinstance(verdict, Unfinished):
+            following = self._descent.advance(self._point, verdict.shortfall)
+            self._point = following or self._point
+            span = Span(self._point)
+            self._estimate = span.lowest
+            if self._control.expired():
+                break
+            self._control.on_progress(
+                self._sdp.progress(self._descent.phase, self._point, self._estimate)
+            )
+            shortcut = examiner.try_least_rank(span) if self._warm_up else None
+            verdict = shortcut or examiner.examine(span, self._descent.work, stuck=not following)
+            self._estimate = examiner.estimate
+        if isinstance(verdict, Proven):
+            self._point = verdict.point
+        return verdict
+
+    def _escape(self, blocked: Blocked, rank: int) -> bool:
+        lifted: Point | None
+        if self._descent.has_sweeps and rank > self._point.rank:
+            lifted = leap(blocked.span, rank, blocked.vectors, self._generator)
+        else:
+            lifted = escape(blocked.span, rank, blocked.values, blocked.vectors)
+        if lifted:
+            self._point = lifted
+            self._descent.open(lifted)
+        return lifted is not None
+
+    def _finish(self, otherwise: Status, proof: Proof | None = None) -> Solution:
+        point, certifier = self._point, self._certifier
+        proof = proof or certifier.settle(point, self._estimate, tight=True)
+        certificate, objective = (
+            certifier.certificate(point, proof),
+            self._sdp.objective(point.value),
+        )
+        status = Status.OPTIMAL if certifier.proves_optimal(certificate, objective) else otherwise
+        return Solution(status, point.Y, objective, certificate, self._floors, certifier.seconds)

@@ -1,0 +1,129 @@
+"""Riemannian trust regions with truncated conjugate gradients (Absil, Baker and Gallivan, 2007)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from smoothsdp.arrays import Array, aligned_copy, aligned_empty, flat, inner
+from smoothsdp.solver.control import Control
+from smoothsdp.solver.kernels.vectors import add_scaled, scale_rows
+from smoothsdp.solver.point import Point
+from smoothsdp.solver.rounding_errors import UNIT_ROUNDOFF
+
+Preconditioner = Callable[[Array], Array]
+
+_MAX_REJECTIONS = 30
+_MAX_INNER_ITERATIONS = 5000
+
+
+@dataclass(frozen=True)
+class Step:
+    tangent: Array
+    length: float
+    """In the norm of the preconditioner, like the radius."""
+    predicted_reduction: float
+    on_boundary: bool
+    hessian_products: int
+
+
+def jacobi(point: Point) -> Preconditioner:
+    """Divide each row by its curvature, which evens out degrees and weights."""
+    weights = 0.5 / point.row_curvature
+
+    def precondition(U: Array) -> Array:
+        scaled = aligned_empty(U.shape)
+        scale_rows(weights, U, scaled)
+        return point.manifold.project(point.Y, scaled)
+
+    return precondition
+
+
+def truncated_cg(
+    point: Point,
+    precondition: Preconditioner,
+    radius: float,
+    residual_goal: float,
+    max_iterations: int,
+    control: Control,
+) -> Step:
+    """Roughly minimise ⟨grad, U⟩ + ½⟨U, Hess[U]⟩ over the tangent vectors within the radius."""
+    residual = point.gradient()
+    preconditioned = precondition(residual)
+    direction, tangent = aligned_copy(-preconditioned), np.zeros_like(residual)
+    alignment = inner(residual, preconditioned)
+    # Inner products in the norm of the preconditioner follow from recurrences.
+    tangent_squared, cross, direction_squared = 0.0, 0.0, alignment
+    reduction, on_boundary, products = 0.0, False, 0
+    while products < max_iterations and alignment > 0:
+        curved = point.hessian(direction)
+        products += 1
+        curvature = inner(direction, curved)
+        room = max(radius**2 - tangent_squared, 0.0)
+        to_boundary = (math.sqrt(cross**2 + direction_squared * room) - cross) / direction_squared
+        on_boundary = curvature * to_boundary <= alignment
+        length = to_boundary if on_boundary else alignment / curvature
+        add_scaled(1.0, flat(tangent), length, flat(direction))
+        tangent_squared += length * (2 * cross + length * direction_squared)
+        reduction += length * (alignment - 0.5 * length * curvature)
+        if on_boundary:
+            break
+        residual_squared = add_scaled(1.0, flat(residual), length, flat(curved))
+        if residual_squared <= residual_goal**2 or control.expired():
+            break
+        preconditioned = precondition(residual)
+        previous, alignment = alignment, inner(residual, preconditioned)
+        conjugacy = alignment / previous
+        add_scaled(conjugacy, flat(direction), -1.0, flat(preconditioned))
+        cross = conjugacy * (cross + length * direction_squared)
+        direction_squared = alignment + conjugacy**2 * direction_squared
+    return Step(tangent, math.sqrt(tangent_squared), reduction, on_boundary, products)
+
+
+class TrustRegions:
+    """The outer iteration, at one rank."""
+
+    def __init__(self, control: Control) -> None:
+        self._control = control
+        self._radius = math.nan
+        self.iterations = 0
+        self.hessian_products = 0
+
+    def advance(self, point: Point, shortfall: float) -> Point | None:
+        """The next accepted iterate, or None if double precision allows no better one.
+
+        `shortfall` is the factor by which the gap has yet to shrink. It keeps the last inner solve
+        from going much further than is needed.
+        """
+        # Rounding blurs each row of the gradient by a share of the terms that cancel in it.
+        terms = (point.row_curvature + abs(point.cost.diagonal()))[:, None] * point.Y
+        scale = math.sqrt(inner(terms, terms))
+        noise = 16 * UNIT_ROUNDOFF * scale
+        if point.gradient_norm <= noise:
+            return None
+        precondition = jacobi(point)
+        if math.isnan(self._radius):
+            gradient = point.gradient()
+            self._radius = 8 * math.sqrt(abs(inner(gradient, precondition(gradient))))
+        # A forcing term that shrinks with the gradient makes convergence superlinear.
+        forcing = min(0.1, max(math.sqrt(point.gradient_norm / scale), 0.1 / shortfall))
+        goal = max(forcing * point.gradient_norm, noise / 2)
+        for _ in range(_MAX_REJECTIONS):
+            budget = min(50 + self.hessian_products // 2, _MAX_INNER_ITERATIONS)
+            step = truncated_cg(point, precondition, self._radius, goal, budget, self._control)
+            self.iterations += 1
+            self.hessian_products += step.hessian_products
+            if step.predicted_reduction <= 0:
+                return None
+            Y = point.manifold.retract(point.Y, step.tangent)
+            agreement = -point.change_to(Y) / step.predicted_reduction
+            if not agreement >= 0.25:
+                self._radius = step.length / 4
+            elif agreement > 0.75 and step.on_boundary:
+                self._radius *= 2
+            if agreement > 0.1:
+                return point.moved_to(Y)
+            if self._control.expired():
+                return point
+        return None

@@ -1,0 +1,37 @@
+import subprocess
+import sys
+
+from support.processes import ROOT
+
+SCRIPT = """
+import gc, numba, numpy as np, smoothsdp
+from support import graphs
+from smoothsdp.compiling import compile_kernels
+
+def compiled():
+    kernels = [each for each in gc.get_objects() if isinstance(each, numba.core.dispatcher.Dispatcher)]
+    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+
+compile_kernels()
+before = compiled()
+assert len(before) > 10
+frozen = graphs.symmetric_normal(30)
+frozen.flags.writeable = False
+matrices = [
+    np.zeros((1, 1)), np.eye(3), np.ones((2, 2)), frozen, np.asfortranarray(frozen),
+    graphs.torus(20), graphs.random_graph(400, 9).astype(np.float32), graphs.complete(200),
+]
+for matrix in matrices:
+    for options in [{}, {"warm_up": False}, {"max_rank": 2}, {"tolerance": 1e-12}]:
+        smoothsdp.solve(kind="maxcut", graph=matrix, options=options)
+        constraints = {"type": "diagonal", "values": np.arange(1, matrix.shape[0] + 1)}
+        smoothsdp.solve(C=matrix, constraints=constraints, options=options)
+assert compiled() == before, compiled() - before
+"""
+
+
+def test_no_solve_compiles_anything_more():
+    run = subprocess.run(
+        [sys.executable, "-c", SCRIPT], cwd=ROOT / "tests", capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr

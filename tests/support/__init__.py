@@ -1,0 +1,1 @@
+"""What the tests share: generated inputs, independent checks, and real processes."""

@@ -1,0 +1,130 @@
+"""The service's parts as real processes, on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import psutil
+import redis
+
+from smoothsdp_service.supervisor import valkey_command
+
+ROOT = Path(__file__).parents[2]
+SMOOTHSDP = [sys.executable, "-m", "smoothsdp_service"]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def clean_environment(**settings):
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("SMOOTHSDP_")}
+    return environment | {f"SMOOTHSDP_{k.upper()}": str(v) for k, v in settings.items()}
+
+
+def eventually(find, seconds=120):
+    """The first true value of `find()`. The time only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(httpx.TransportError, redis.ConnectionError):
+            if found := find():
+                return found
+        time.sleep(0.05)
+    raise TimeoutError(f"{find} did not come true in {seconds} s")
+
+
+def is_gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+class Processes:
+    """Starts processes that log to a folder, and ends those that are left."""
+
+    def __init__(self, folder):
+        self.folder, self._started = folder, []
+
+    def start(self, command, environment=None):
+        log = self.folder / f"process-{len(self._started)}.log"
+        with log.open("w") as file:
+            process = psutil.Popen(
+                [str(word) for word in command],
+                env=environment or clean_environment(),
+                cwd=self.folder,
+                stdout=file,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+        process.log = log
+        self._started.append(process)
+        return process
+
+    def start_valkey(self, port):
+        listen = ["--bind", "127.0.0.1", "--port", str(port)]
+        process = self.start(valkey_command(self.folder / "valkey", *listen))
+        with redis.Redis("127.0.0.1", port, retry=None) as server:
+            eventually(server.ping)
+        return process
+
+    def serve(self, *flags, command=SMOOTHSDP, **settings):
+        """A running `smoothsdp serve`, and a client for it."""
+        port = free_port()
+        process = self.start(
+            [*command, "serve", "--port", port, "--data-dir", self.folder / "data", *flags],
+            clean_environment(**settings),
+        )
+        client = Client(port)
+        eventually(lambda: process.poll() is not None or client.is_ready(), 300)
+        assert process.poll() is None, process.log.read_text()
+        return process, client
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        for process in reversed(self._started):
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(signal.SIGCONT)
+                process.terminate()
+                try:
+                    process.wait(20)
+                except psutil.TimeoutExpired:
+                    process.kill()
+
+
+class Client(httpx.Client):
+    def __init__(self, port):
+        super().__init__(base_url=f"http://127.0.0.1:{port}", timeout=150, trust_env=False)
+
+    def is_ready(self):
+        return self.get("/health/ready").status_code == 200
+
+    def submit(self, **body):
+        response = self.post("/solve", **body)
+        assert response.status_code == 202, response.text
+        return response.json()["id"]
+
+    def job(self, job_id, wait=0):
+        return self.get(f"/jobs/{job_id}", headers={"Prefer": f"wait={wait}"}).json()
+
+    def solve(self, **body):
+        """The whole result of a request."""
+        response = self.post("/solve", headers={"Prefer": "wait=120"}, **body)
+        assert response.status_code == 200, response.text
+        assert response.json()["state"] == "succeeded", response.text
+        return self.get(response.json()["links"]["result"]).json()
+
+
+def busy_request(seconds):
+    """A job that takes this long on any machine: no cut of a five-cycle reaches its bound."""
+    edges = [[k, (k + 1) % 5, 1.5] for k in range(5)]
+    return {"kind": "maxcut", "graph": {"edges": edges}, "options": {"rounding_seconds": seconds}}
