@@ -1,0 +1,141 @@
+"""The `smoothsdp` command. Each subcommand imports only what it needs, to start quickly."""
+
+import json
+import logging
+import socket
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+from pydantic import ValidationError
+
+from smoothsdp import __version__
+from smoothsdp_worker.settings import Settings
+
+cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+Host = Annotated[
+    str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")
+]
+Port = Annotated[int | None, typer.Option(help="The port to listen on.", show_default="8000")]
+
+
+def _fail(message: str) -> NoReturn:
+    typer.echo(f"smoothsdp: {message}", err=True)
+    raise typer.Exit(1)
+
+
+def _set_up(**flags: Any) -> Settings:
+    try:
+        settings = Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name = str(fault["loc"][0])
+        flag = "--" + name.replace("_", "-")
+        source = flag if flags.get(name) is not None else f"SMOOTHSDP_{name.upper()}"
+        _fail(f"{source} is not valid: {fault['msg']}")
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    is_debug = settings.log_level == "debug"
+    for name in [""] if is_debug else ["smoothsdp_service", "smoothsdp_worker"]:
+        logging.getLogger(name).setLevel(settings.log_level.upper())
+    return settings
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"smoothsdp {__version__}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Semidefinite programs as jobs, each answered with a certificate.
+
+    Every setting is also an environment variable, SMOOTHSDP_<NAME>.
+    """
+
+
+@cli.command()
+def serve(
+    host: Host = None,
+    port: Port = None,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(help="Where jobs are kept.", show_default="~/.local/share/smoothsdp"),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="How many jobs are solved at once.", show_default="1")
+    ] = None,
+) -> None:
+    """Run the whole service on this machine: Valkey, workers and the API."""
+    from smoothsdp_service import supervisor
+
+    try:
+        supervisor.serve(_set_up(host=host, port=port, data_dir=data_dir, workers=workers))
+    except supervisor.CannotServe as error:
+        _fail(str(error))
+
+
+@cli.command()
+def api(host: Host = None, port: Port = None) -> None:
+    """Run the API alone, on SMOOTHSDP_REDIS_URL and SMOOTHSDP_ARTIFACT_URL."""
+    from smoothsdp_service.app import run_api
+
+    run_api(_set_up(host=host, port=port))
+
+
+@cli.command()
+def worker() -> None:
+    """Run one worker alone, on SMOOTHSDP_REDIS_URL and SMOOTHSDP_ARTIFACT_URL."""
+    from smoothsdp_worker.main import run_worker
+
+    raise typer.Exit(run_worker(_set_up()))
+
+
+@cli.command()
+def health(
+    worker: Annotated[
+        bool, typer.Option("--worker", help="Ask about a worker on this host instead.")
+    ] = False,
+) -> None:
+    """Exit with 0 if the API on this host is live."""
+    from redis import RedisError
+
+    from smoothsdp_service.supervisor import answers, local_url
+    from smoothsdp_worker.jobs import JobStore
+
+    settings = _set_up()
+    if not worker:
+        if not answers(f"{local_url(settings)}/health/live"):
+            _fail(f"no API answers at {local_url(settings)}")
+        return
+    try:
+        hosts = [name.rpartition(":")[0] for name in JobStore(settings).workers()]
+    except RedisError as error:
+        _fail(f"Redis does not answer: {error}")
+    if socket.gethostname() not in hosts:
+        _fail("no worker is ready on this host")
+
+
+@cli.command("compile")
+def compile_now() -> None:
+    """Compile the kernels into their cache, so that the first start is quick."""
+    from smoothsdp.compiling import compile_kernels
+
+    compile_kernels()
+
+
+@cli.command()
+def openapi() -> None:
+    """Print the OpenAPI document."""
+    from smoothsdp_service.app import create_app
+
+    typer.echo(json.dumps(create_app(_set_up()).openapi(), indent=2, ensure_ascii=False))
+
+
+def main() -> None:
+    cli(prog_name="smoothsdp")

@@ -1,0 +1,107 @@
+"""A multipart form, read as the request that it stands for."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import MultipartParser, parse_options_header
+
+from smoothsdp.errors import InvalidProblem
+from smoothsdp.formats import json_text
+from smoothsdp.formats.source import Source
+from smoothsdp.limits import Limits
+from smoothsdp.problems import KINDS
+
+_MAX_PARTS = 10_000
+
+
+@dataclass
+class _Part:
+    header: bytes = b""
+    disposition: bytes = b""
+    pieces: list[bytes] = field(default_factory=list)
+
+
+def read_form(
+    body: bytes, boundary: bytes, limits: Limits
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The request's fields, and the files that they can refer to."""
+    known = {name for kind in KINDS.values() for name in kind.model_fields}
+    take_files = {name for kind in KINDS.values() for name in kind.file_fields()}
+    fields: dict[str, Any] = {}
+    files: dict[str, bytes] = {}
+    for name, (is_file, data) in _named_parts(body, boundary).items():
+        # A file pasted into a text part, as `curl -F 'graph=<G1'` sends it, has several lines.
+        if name in take_files and (is_file or re.match(rb"\s*[^\s\[{][^\r\n]*[\r\n]", data)):
+            fields[name], files[name] = {"file": name}, data
+        elif is_file and name not in known:
+            files[name] = data
+        else:
+            fields[name] = _value(name, data, limits)
+    return fields, files
+
+
+def _value(name: str, data: bytes, limits: Limits) -> Any:
+    """A text part is JSON, or else a bare word."""
+    source = Source(data, limits)
+    try:
+        return json_text.read(source).value
+    except InvalidProblem as error:
+        if json_text.recognises(source):
+            raise InvalidProblem(str(error), name) from None
+        return source.text.strip()
+
+
+def _named_parts(body: bytes, boundary: bytes) -> dict[str, tuple[bool, bytes]]:
+    """For each name, whether the part is a file, and its content. Blank inputs are left out."""
+    named: dict[str, tuple[bool, bytes]] = {}
+    for part in _split(body, boundary):
+        parameters = parse_options_header(part.disposition)[1]
+        if b"name" not in parameters:
+            raise InvalidProblem("a part of the multipart form has no name")
+        name, data = parameters[b"name"].decode(errors="replace"), b"".join(part.pieces)
+        if name in named:
+            raise InvalidProblem("the form has two parts of this name; send one", name[:60])
+        if data or parameters.get(b"filename"):
+            named[name] = (b"filename" in parameters, data)
+    return named
+
+
+def _split(body: bytes, boundary: bytes) -> list[_Part]:
+    parts: list[_Part] = []
+    has_ended = False
+
+    def begin_part() -> None:
+        if len(parts) >= _MAX_PARTS:
+            raise InvalidProblem(f"the form has more than {_MAX_PARTS} parts")
+        parts.append(_Part())
+
+    def read_name(data: bytes, start: int, end: int) -> None:
+        parts[-1].header = data[start:end].lower()
+
+    def read_value(data: bytes, start: int, end: int) -> None:
+        if parts[-1].header == b"content-disposition":
+            parts[-1].disposition = data[start:end]
+
+    def end_form() -> None:
+        nonlocal has_ended
+        has_ended = True
+
+    try:
+        parser = MultipartParser(
+            boundary,
+            {
+                "on_part_begin": begin_part,
+                "on_header_field": read_name,
+                "on_header_value": read_value,
+                "on_part_data": lambda data, start, end: parts[-1].pieces.append(data[start:end]),
+                "on_end": end_form,
+            },
+        )
+        parser.write(body)
+    except FormParserError as error:
+        raise InvalidProblem(f"the multipart form is malformed: {error}") from None
+    if not has_ended:
+        raise InvalidProblem("the multipart form has no closing boundary; it was cut short")
+    return parts

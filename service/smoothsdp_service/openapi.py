@@ -1,0 +1,75 @@
+"""The OpenAPI document. The request body is described here, as no route lets FastAPI parse it."""
+
+import json
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic.json_schema import models_json_schema
+
+from smoothsdp.problems import KINDS
+from smoothsdp_service.errors import ProblemDetails
+
+_SCHEMAS = "#/components/schemas/"
+
+
+def _examples() -> dict[str, Any]:
+    return {
+        example.name: {"summary": example.summary, "value": example.request}
+        for kind in reversed(KINDS.values())
+        for example in kind.examples
+    }
+
+
+def _form_schema() -> dict[str, Any]:
+    """One flat form for all kinds. Its examples are blank, since blank parts count as absent."""
+    properties: dict[str, Any] = {
+        "kind": {"type": "string", "enum": list(KINDS), "example": "maxcut"}
+    }
+    for name in dict.fromkeys(
+        name for kind in reversed(KINDS.values()) for name in kind.model_fields if name != "kind"
+    ):
+        owners = [key for key, kind in KINDS.items() if name in kind.model_fields]
+        used = "For every kind." if len(owners) == len(KINDS) else f"For {', '.join(owners)}."
+        if name in KINDS[owners[0]].file_fields():
+            schema = {"format": "binary", "description": f"A file, or JSON. {used}"}
+        else:
+            schema = {"example": "", "description": f"JSON, or a bare word. {used}"}
+        properties[name] = {"type": "string", **schema}
+    return {
+        "type": "object",
+        "description": 'The fields of the JSON body. Other parts are files for {"file": name}.',
+        "properties": properties,
+    }
+
+
+REQUEST_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "application/json": {
+                "schema": {"oneOf": [{"$ref": _SCHEMAS + k.__name__} for k in KINDS.values()]},
+                "examples": _examples(),
+            },
+            "multipart/form-data": {"schema": _form_schema()},
+        },
+    }
+}
+
+
+def describe(app: FastAPI) -> dict[str, Any]:
+    spec = get_openapi(
+        title=app.title, version=app.version, description=app.description, routes=app.routes
+    )
+    models = [(model, "validation") for model in (*KINDS.values(), ProblemDetails)]
+    definitions = models_json_schema(models, ref_template=_SCHEMAS + "{model}")[1]["$defs"]  # type: ignore[arg-type]
+    schemas = spec["components"]["schemas"] | definitions
+    # FastAPI adds its own 422 to every route with a parameter, but ours accept any string.
+    for operation in (each for path in spec["paths"].values() for each in path.values()):
+        if "HTTPValidationError" in json.dumps(operation["responses"].get("422")):
+            del operation["responses"]["422"]
+    unused = {"HTTPValidationError", "ValidationError"}
+    spec["components"]["schemas"] = {
+        name: schemas[name] for name in sorted(schemas.keys() - unused)
+    }
+    return spec

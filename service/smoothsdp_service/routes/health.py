@@ -1,0 +1,41 @@
+"""Whether the service is up, and whether it can solve."""
+
+from typing import Literal
+
+from fastapi import APIRouter, HTTPException
+
+from smoothsdp.result import Record
+from smoothsdp_service.backend import TheBackend
+from smoothsdp_service.errors import documented
+
+router = APIRouter(prefix="/health", tags=["health"])
+
+
+class Liveness(Record):
+    status: Literal["live"]
+
+
+class Readiness(Record):
+    status: Literal["ready"]
+    workers: int
+    """How many have their kernels compiled and take jobs."""
+
+
+@router.get("/live")
+async def live() -> Liveness:
+    """The API process answers."""
+    return Liveness(status="live")
+
+
+@router.get("/ready", responses=documented({503: "A part does not answer; `detail` names it."}))
+def ready(backend: TheBackend) -> Readiness:
+    """Redis, the artifact store and at least one worker all answer."""
+    workers = backend.jobs.workers()
+    backend.artifacts.check()
+    if not workers:
+        raise HTTPException(
+            503,
+            "no worker is ready; on its first start, one compiles its kernels for a little while",
+            {"Retry-After": "2"},
+        )
+    return Readiness(status="ready", workers=len(workers))

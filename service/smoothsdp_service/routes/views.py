@@ -1,0 +1,54 @@
+"""What the job routes share: the job as it is shown, and their parameters."""
+
+from typing import Annotated
+
+from fastapi import Depends, Header, HTTPException, Path, Request
+
+from smoothsdp.errors import quoted
+from smoothsdp.result import Record
+from smoothsdp_service.backend import TheBackend
+from smoothsdp_service.waiting import seconds_to_wait
+from smoothsdp_worker.records import JobRecord, JobStatus
+
+
+class Links(Record):
+    self: str
+    result: str
+    result_npz: str
+
+
+class Job(JobStatus):
+    """A job, small enough to poll. `summary` is its result without the arrays."""
+
+    links: Links
+
+    @classmethod
+    def of(cls, record: JobRecord) -> "Job":
+        path = f"/jobs/{record.id}"
+        links = Links(self=path, result=f"{path}/result", result_npz=f"{path}/result.npz")
+        return cls(links=links, **{name: getattr(record, name) for name in JobStatus.model_fields})
+
+
+def _record(job_id: Annotated[str, Path(alias="id")], backend: TheBackend) -> JobRecord:
+    if record := backend.jobs.get(job_id):
+        return record
+    raise HTTPException(404, f"there is no job {quoted(job_id)}; use the id that POST /solve gave")
+
+
+async def _wait_seconds(
+    request: Request,
+    backend: TheBackend,
+    prefer: Annotated[
+        str | None,
+        Header(
+            description="`wait=N` holds the answer until the job ends, for at most N seconds.",
+            openapi_examples={"wait": {"summary": "Wait up to 30 seconds", "value": "wait=30"}},
+        ),
+    ] = None,
+) -> float:
+    every_line = ",".join(request.headers.getlist("prefer")) if prefer else None
+    return seconds_to_wait(every_line, backend.settings.max_wait_seconds)
+
+
+TheRecord = Annotated[JobRecord, Depends(_record)]
+WaitSeconds = Annotated[float, Depends(_wait_seconds)]

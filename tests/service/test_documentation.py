@@ -1,0 +1,102 @@
+"""The OpenAPI document, the examples and the README, against the running service."""
+
+import json
+import re
+import subprocess
+
+import jsonschema
+import pytest
+
+from smoothsdp_worker.settings import Settings
+from support.processes import ROOT
+
+SPEC = json.loads((ROOT / "openapi/openapi.json").read_text())
+BODIES = SPEC["paths"]["/solve"]["post"]["requestBody"]["content"]
+
+
+def conforms(value, schema):
+    jsonschema.validate(value, schema | {"components": SPEC["components"]})
+
+
+def answer_schema(path, method):
+    return SPEC["paths"][path][method]["responses"]["200"]["content"]["application/json"]["schema"]
+
+
+def test_the_committed_spec_has_not_drifted(service):
+    served = service.get("/openapi.json").json()
+    assert served == SPEC, "run: smoothsdp openapi > openapi/openapi.json"
+    assert set(BODIES) == {"application/json", "multipart/form-data"}
+
+
+@pytest.mark.parametrize("name", BODIES["application/json"]["examples"])
+def test_each_example_in_the_spec_is_solved_and_answered_as_specified(service, name):
+    request = BODIES["application/json"]["examples"][name]["value"]
+    conforms(request, BODIES["application/json"]["schema"])
+    conforms(service.post("/validate", json=request).json(), answer_schema("/validate", "post"))
+    job = service.post("/solve", json=request, headers={"Prefer": "wait=60"}).json()
+    conforms(job, answer_schema("/solve", "post"))
+    result = service.get(job["links"]["result"]).json()
+    conforms(result, answer_schema("/jobs/{id}/result", "get"))
+    assert result["status"] == "optimal"
+
+
+def test_the_docs_page_loads_everything_from_the_service(service):
+    links = re.findall(r'(?:src|href)="([^"]+)"', service.get("/docs").text)
+    assert len(links) >= 2
+    for link in links:
+        assert link.startswith("/")
+        assert service.get(link).status_code == 200
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.json")), ids=lambda path: path.name)
+def test_each_example_request_is_solved(service, path):
+    assert service.solve(json=json.loads(path.read_text()))["status"] == "optimal"
+
+
+def code_blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def run_curl(service, command):
+    command = command.replace("localhost:8000", str(service.base_url))
+    output = subprocess.check_output(["sh", "-c", command], cwd=ROOT, stderr=subprocess.DEVNULL)
+    return json.loads(output)
+
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+CURLS = [
+    command
+    for page in PAGES
+    for block in code_blocks(page, "sh")
+    for command in block.replace("\\\n", "").splitlines()
+    if command.startswith("curl") and "/solve" in command
+]
+
+
+@pytest.mark.parametrize("command", CURLS)
+def test_each_curl_in_the_docs_is_solved(service, command):
+    assert service.job(run_curl(service, command)["id"], wait=60)["state"] == "succeeded"
+
+
+def assert_shows(shown, real):
+    if isinstance(shown, dict):
+        for key, value in shown.items():
+            assert_shows(value, real[key])
+    else:
+        assert shown == (pytest.approx(real, rel=0.01) if isinstance(real, float) else real)
+
+
+def test_the_answer_in_the_readme_is_the_real_one(service):
+    assert_shows(json.loads(code_blocks(PAGES[0], "json")[0]), run_curl(service, CURLS[0]))
+
+
+@pytest.mark.parametrize("code", [code for page in PAGES for code in code_blocks(page, "python")])
+def test_each_python_block_in_the_docs_prints_what_it_says(code, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*# (.*)", code)
+
+
+def test_every_setting_is_documented():
+    page = (ROOT / "docs/running.md").read_text()
+    assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in page] == []

@@ -1,0 +1,90 @@
+"""Claims, leases and recovery, on a real Valkey."""
+
+import time
+
+import pytest
+
+import smoothsdp
+from smoothsdp_worker import jobs
+from smoothsdp_worker.artifacts import ArtifactStore
+from smoothsdp_worker.broker import Publisher
+from smoothsdp_worker.records import JobError
+from smoothsdp_worker.settings import Settings
+from support.processes import eventually, free_port
+
+TINY = {"C": [[1]], "constraints": {"type": "diagonal"}}
+CRASH = JobError(code="solver_crashed", message="it crashed")
+
+
+@pytest.fixture
+def settings(processes):
+    port = free_port()
+    processes.start_valkey(port)
+    return Settings(redis_url=f"redis://127.0.0.1:{port}/0", lease_seconds=1, max_attempts=2)
+
+
+@pytest.fixture
+def store(settings):
+    store = jobs.JobStore(settings)
+    store.create("a", "sdp", [])
+    return store
+
+
+def test_a_job_is_claimed_once(store):
+    assert store.claim("a")
+    assert store.claim("a") is None
+    assert store.claim("unknown") is None
+    assert (store.get("a").state, store.get("a").attempts) == ("running", 1)
+
+
+def test_an_attempt_that_lost_its_lease_can_write_nothing(store):
+    late, summary = store.claim("a"), smoothsdp.solve(TINY).summary()
+    assert eventually(store.recover) == ["a"]
+    current = store.claim("a")
+    assert not store.heartbeat(late, None)
+    assert not store.succeed(late, "late.npz", summary)
+    assert not store.fail(late, CRASH)
+    assert not store.hand_back(late)
+    assert store.succeed(current, "current.npz", summary)
+    assert store.succeed(current, "current.npz", summary)  # As after a lost reply.
+    record = store.get("a")
+    assert (record.state, record.attempts, record.result) == ("succeeded", 2, "current.npz")
+
+
+def test_a_job_that_keeps_losing_its_worker_fails(store):
+    store.claim("a")
+    eventually(store.recover)
+    store.claim("a")
+    time.sleep(1.1)
+    assert store.recover() == []
+    assert (store.get("a").state, store.get("a").error.code) == ("failed", "worker_lost")
+
+
+def test_handing_back_does_not_use_up_attempts(store):
+    for _ in range(3):
+        assert store.hand_back(store.claim("a"))
+    assert store.retry(store.claim("a"), CRASH)
+    assert not store.retry(store.claim("a"), CRASH)
+    assert store.get("a").error == CRASH
+
+
+def test_only_a_job_without_a_message_gets_another(store, settings, monkeypatch):
+    monkeypatch.setattr(jobs, "_GRACE_SECONDS", 0)
+    publisher = Publisher(settings)
+    store.create("b", "sdp", [])
+    publisher.publish("b")
+    assert store.recover() == ["a"]
+    publisher.publish("a")
+    assert store.recover() == []
+    publisher.close()
+
+
+def test_a_write_that_fails_leaves_no_file(tmp_path, monkeypatch):
+    def fill_the_disk(self, file):
+        file.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(smoothsdp.Result, "save", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        ArtifactStore(str(tmp_path)).save_result("a", "1", smoothsdp.solve(TINY))
+    assert list((tmp_path / "a").iterdir()) == []

@@ -1,0 +1,1 @@
+"""Job records, artifact storage, the Celery worker and its solve process."""

@@ -1,0 +1,54 @@
+"""A Celery worker that solves one job at a time."""
+
+import logging
+import signal
+import warnings
+from typing import Any
+
+from celery import signals
+from celery.exceptions import SecurityWarning
+
+from smoothsdp_worker.broker import TASK, make_celery
+from smoothsdp_worker.runner import Runner
+from smoothsdp_worker.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+def run_worker(settings: Settings) -> int:
+    """Work until SIGTERM or SIGINT, and return the exit code."""
+    runner = Runner(settings)
+
+    def stop(*arguments: Any, **details: Any) -> None:
+        runner.stopping.set()
+
+    def solve(job_id: str) -> None:
+        runner.run(job_id)
+
+    # Celery takes these signals over when it starts, and passes them on.
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    signals.worker_shutting_down.connect(stop, weak=False)
+    signals.worker_ready.connect(lambda **details: runner.begin(), weak=False)
+    signals.setup_logging.connect(lambda **details: None, weak=False)
+    # Celery warns root against pickled messages, and only JSON is accepted here.
+    warnings.simplefilter("ignore", SecurityWarning)
+    try:
+        _log.info("loading the kernels; the first start compiles them, which takes a little while")
+        if not runner.wait_until_ready():
+            return 0 if runner.stopping.is_set() else 1
+        app = make_celery(settings)
+        app.task(name=TASK)(solve)
+        # The task only waits for the solve process, so it runs in the worker's own thread.
+        worker = app.Worker(
+            pool="solo",
+            concurrency=1,
+            quiet=True,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+        )
+        worker.start()
+        return int(worker.exitcode or 0)
+    finally:
+        runner.close()

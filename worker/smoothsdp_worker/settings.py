@@ -1,0 +1,58 @@
+"""Every setting of the service. Each is also an environment variable, SMOOTHSDP_<NAME>."""
+
+import os
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ByteSize, Field, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from smoothsdp.limits import Limits
+
+
+def _default_data_dir() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "smoothsdp"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="SMOOTHSDP_", env_ignore_empty=True)
+
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=1, le=65535)
+    data_dir: Path = Field(default_factory=_default_data_dir)
+    workers: int = Field(default=1, ge=1)
+
+    redis_url: str = "redis://127.0.0.1:6379/0"
+    artifact_url: str | None = None
+
+    threads: int | None = Field(default=None, ge=1)
+    memory_limit: ByteSize | None = None
+    lease_seconds: float = Field(default=15, ge=1)
+    max_attempts: int = Field(default=3, ge=1)
+
+    max_body_bytes: ByteSize = ByteSize(1 << 30)
+    max_unpacked_bytes: ByteSize = ByteSize(Limits.max_unpacked_bytes)
+    max_n: int = Field(default=Limits.max_n, ge=1, lt=2**31)
+    max_wait_seconds: float = Field(default=600, ge=0)
+
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("redis_url")
+    @classmethod
+    def _check_scheme(cls, url: str) -> str:
+        if not url.startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("it must begin with redis://, rediss:// or unix://")
+        return url
+
+    @property
+    def artifact_root(self) -> str:
+        return self.artifact_url or str(self.data_dir / "artifacts")
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.max_n, self.max_unpacked_bytes)
+
+    def as_environment(self) -> dict[str, str]:
+        """The environment in which a child process has these settings."""
+        values = self.model_dump(exclude_none=True)
+        return os.environ | {f"SMOOTHSDP_{k.upper()}": str(v) for k, v in values.items()}
