@@ -35,5 +35,4 @@ def service(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("service")) as started:
         _, client = started.serve(max_body_bytes="20MB")
         client.artifacts = started.folder / "data" / "artifacts"
-        with client:
-            yield client
+        yield client

@@ -4,12 +4,13 @@ import sys
 from support.processes import ROOT
 
 SCRIPT = """
-import gc, numba, numpy as np, smoothsdp
+import gc, numpy as np, smoothsdp
+from numba.core.dispatcher import Dispatcher
 from support import graphs
 from smoothsdp.compiling import compile_kernels
 
 def compiled():
-    kernels = [each for each in gc.get_objects() if isinstance(each, numba.core.dispatcher.Dispatcher)]
+    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
     return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 
 compile_kernels()

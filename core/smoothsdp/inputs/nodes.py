@@ -30,7 +30,9 @@ def _to_id(value: Any, where: str, k: int) -> int | str:
     elif isinstance(value, int | np.integer):
         if not isinstance(value, bool) and abs(int(value)) < 2**63:
             return int(value)
-    elif isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**53:
+    elif (
+        isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 2**53
+    ):
         return int(value)
     raise InvalidProblem(
         f"{where.format(k)}: {describe(value)} is no node id; use 64-bit integers or strings"

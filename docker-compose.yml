@@ -1,0 +1,61 @@
+# docker compose up --build --scale worker=4
+name: smoothsdp
+
+x-part: &part
+  build: .
+  init: true
+  restart: unless-stopped
+  volumes:
+    - artifacts:/data
+  depends_on:
+    redis:
+      condition: service_healthy
+
+x-stores: &stores
+  SMOOTHSDP_REDIS_URL: redis://redis:6379/0
+  SMOOTHSDP_ARTIFACT_URL: /data/artifacts
+
+services:
+  api:
+    <<: *part
+    command: ["smoothsdp", "api"]
+    environment:
+      <<: *stores
+      SMOOTHSDP_HOST: 0.0.0.0
+      SMOOTHSDP_PORT: "8000"
+    ports:
+      - "127.0.0.1:8000:8000"
+    healthcheck:
+      test: ["CMD", "smoothsdp", "health"]
+      interval: 15s
+      timeout: 10s
+      start_period: 30s
+
+  worker:
+    <<: *part
+    command: ["smoothsdp", "worker"]
+    environment:
+      <<: *stores
+      # One worker solves one job at a time. Run as many as there are cores.
+      SMOOTHSDP_THREADS: "1"
+    healthcheck:
+      test: ["CMD", "smoothsdp", "health", "--worker"]
+      interval: 15s
+      timeout: 10s
+      start_period: 120s
+
+  redis:
+    image: valkey/valkey:9-alpine
+    command: ["valkey-server", "--dir", "/data", "--appendonly", "yes", "--maxmemory-policy", "noeviction"]
+    restart: unless-stopped
+    volumes:
+      - redis:/data
+    healthcheck:
+      test: ["CMD", "valkey-cli", "ping"]
+      interval: 2s
+      timeout: 2s
+      retries: 30
+
+volumes:
+  artifacts:
+  redis:

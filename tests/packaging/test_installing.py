@@ -1,0 +1,52 @@
+import re
+import subprocess
+import sys
+import sysconfig
+import tomllib
+
+import pytest
+
+import smoothsdp
+from support.processes import ROOT
+
+
+def test_the_wheel_serves_outside_the_checkout(processes):
+    """Its environment borrows the dependencies of this one, and nothing else."""
+    folder = processes.folder
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder / "env"], check=True)
+    install = [sys.executable, "-m", "pip", "--python", folder / "env/bin/python", "install"]
+    subprocess.run([*install, "-q", "--no-deps", "--no-index", *folder.glob("*.whl")], check=True)
+    (packages,) = folder.glob("env/lib/*/site-packages")
+    names = {path.name for path in packages.iterdir() if path.suffix != ".dist-info"}
+    assert names == {"smoothsdp", "smoothsdp_service", "smoothsdp_worker"}
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+
+    _, client = processes.serve(command=[folder / "env/bin/smoothsdp"])
+    assert list(packages.glob("smoothsdp/solver/kernels/__pycache__/*.nbi")), "compiled when ready"
+    file = (ROOT / "examples/petersen.gset").read_bytes()
+    assert client.solve(data={"kind": "maxcut"}, files={"graph": file})["rounding"]["value"] == 12
+
+
+@pytest.mark.parametrize("lock", ["requirements.lock", "requirements-dev.lock"])
+def test_every_dependency_is_pinned_without_a_url(lock):
+    lines = (ROOT / lock).read_text().splitlines()
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+( ; .*)?", line) for line in lines)
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert {re.split("[<>=]", each)[0] for each in wanted} <= {x.split("==")[0] for x in lines}
+
+
+def loaded_by(code):
+    script = f"import sys; {code}; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+
+
+def test_the_library_loads_no_server_and_a_result_needs_no_compiler():
+    servers = {"fastapi", "celery", "redis", "smoothsdp_worker", "smoothsdp_service"}
+    assert not loaded_by("from smoothsdp import solve") & servers
+    assert "numba" not in loaded_by("from smoothsdp import Result")
+
+
+def test_the_public_names_exist():
+    assert all(getattr(smoothsdp, name).__name__ == name for name in smoothsdp.__all__)
