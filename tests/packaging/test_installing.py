@@ -1,8 +1,8 @@
 import re
 import subprocess
 import sys
-import sysconfig
 import tomllib
+from importlib import metadata
 
 import pytest
 
@@ -10,8 +10,16 @@ import smoothsdp
 from support.processes import ROOT
 
 
+def lend_pinned_dependencies(packages):
+    """Link in what requirements.lock pins, and none of what the tests alone install."""
+    for line in (ROOT / "requirements.lock").read_text().splitlines():
+        for installed in metadata.distributions(name=line.split("==")[0]):
+            for name in {file.parts[0] for file in installed.files} - {"..", "__pycache__"}:
+                if not (packages / name).exists():
+                    (packages / name).symlink_to(installed.locate_file(name))
+
+
 def test_the_wheel_serves_outside_the_checkout(processes):
-    """Its environment borrows the dependencies of this one, and nothing else."""
     folder = processes.folder
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
@@ -21,7 +29,7 @@ def test_the_wheel_serves_outside_the_checkout(processes):
     (packages,) = folder.glob("env/lib/*/site-packages")
     names = {path.name for path in packages.iterdir() if path.suffix != ".dist-info"}
     assert names == {"smoothsdp", "smoothsdp_service", "smoothsdp_worker"}
-    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    lend_pinned_dependencies(packages)
 
     _, client = processes.serve(command=[folder / "env/bin/smoothsdp"])
     assert list(packages.glob("smoothsdp/solver/kernels/__pycache__/*.nbi")), "compiled when ready"
@@ -34,7 +42,7 @@ def test_every_dependency_is_pinned_without_a_url(lock):
     lines = (ROOT / lock).read_text().splitlines()
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+( ; .*)?", line) for line in lines)
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    assert {re.split("[<>=]", each)[0] for each in wanted} <= {x.split("==")[0] for x in lines}
+    assert {re.split(r"[\[<>=]", each)[0] for each in wanted} <= {x.split("==")[0] for x in lines}
 
 
 def loaded_by(code):
