@@ -15,17 +15,20 @@ if TYPE_CHECKING:
     from smoothsdp.problems import validate
     from smoothsdp.result import Result, Status
     from smoothsdp.solving import solve
+    from smoothsdp.verification import Verification, verify
 
 __version__ = "0.1.0"
-__all__ = ["InvalidProblem", "Result", "Status", "solve", "validate"]
+__all__ = ["InvalidProblem", "Result", "Status", "Verification", "solve", "validate", "verify"]
 
 # Names load on first use, so that reading a result does not import the compiler.
 _MODULES = {
     "InvalidProblem": "errors",
     "Result": "result",
     "Status": "result",
+    "Verification": "verification",
     "solve": "solving",
     "validate": "problems",
+    "verify": "verification",
 }
 
 

@@ -69,3 +69,32 @@ def inner(A: Array, B: Array) -> float:
 def flat(array: Array) -> Reals:
     """The numbers of a C-contiguous array as one real vector, without a copy."""
     return array.reshape(-1, copy=False).view(np.float64)
+
+
+def as_reals(array: Array) -> Reals:
+    """A C-contiguous array with each complex number as two reals, without a copy."""
+    return array.view(np.float64)
+
+
+def is_complex(matrix: Any) -> bool:
+    return bool(matrix.dtype.kind == "c")
+
+
+def hermitian(stack: Array) -> Array:
+    """The conjugate transpose of a matrix, or of each in a stack."""
+    return stack.conj().swapaxes(-1, -2)
+
+
+def gaussian(generator: np.random.Generator, shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:
+    """Independent normal numbers of variance 1, real or complex."""
+    if np.dtype(dtype).kind != "c":
+        return generator.standard_normal(shape)
+    parts: Array = generator.standard_normal((*shape, 2)) * np.sqrt(0.5)
+    return parts.view(np.complex128).reshape(shape)
+
+
+def with_columns(Y: Array, rank: int) -> Array:
+    """Y with zero columns added up to this rank."""
+    padded = aligned_empty((len(Y), rank), Y.dtype)
+    padded[:, : Y.shape[1]], padded[:, Y.shape[1] :] = Y, 0
+    return padded

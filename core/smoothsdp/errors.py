@@ -1,5 +1,7 @@
 """The refusal of an input."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 
@@ -21,6 +23,21 @@ class InvalidProblem(ValueError):
 
     def __str__(self) -> str:
         return "; ".join(map(str, self.faults))
+
+
+@contextmanager
+def inside(field: str) -> Iterator[None]:
+    """Refusals raised here are about this field, or about a part of it."""
+    try:
+        yield
+    except InvalidProblem as error:
+        fault = error.faults[0]
+        raise InvalidProblem(fault.message, joined(field, fault.field)) from None
+
+
+def joined(outer: str, inner: str) -> str:
+    """The path of a field within another."""
+    return f"{outer}.{inner}" if outer and inner and inner[0] != "[" else outer + inner
 
 
 def quoted(value: object) -> str:

@@ -1,5 +1,6 @@
 """The sizes beyond which an input is refused, before memory is spent on it."""
 
+import math
 from dataclasses import dataclass
 
 from smoothsdp.errors import InvalidProblem
@@ -16,6 +17,13 @@ class Limits:
         if max(shape, default=0) > self.max_n:
             raise InvalidProblem(
                 f"the size {max(shape)} is above the limit of {self.max_n} rows or nodes"
+            )
+
+    def check_dense(self, shape: tuple[int, ...], entry_bytes: int) -> None:
+        if math.prod(shape) * entry_bytes > self.max_unpacked_bytes:
+            raise InvalidProblem(
+                f"this field needs all {'×'.join(map(str, shape))} entries, which take more than "
+                f"the limit of {self.max_unpacked_bytes} bytes"
             )
 
     def check_unpacked(self, size: int) -> None:

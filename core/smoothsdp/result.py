@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import Annotated, Any, Literal
 
@@ -10,15 +11,33 @@ from smoothsdp import archive
 from smoothsdp.arrays import Array
 
 
-def _array_of(items: dict[str, Any]) -> Any:
-    return WithJsonSchema({"type": "array", "items": items})
+def _nested(depth: int, kind: str | list[str] = "number") -> dict[str, Any]:
+    return {"type": "array", "items": _nested(depth - 1, kind)} if depth else {"type": kind}
 
 
-_AS_IS = PlainValidator(lambda value: value)
-NumberArray = Annotated[Array, _AS_IS, _array_of({"type": "number"})]
-NumberTable = Annotated[Array, _AS_IS, _array_of({"type": "array", "items": {"type": "number"}})]
-IntegerArray = Annotated[Array, _AS_IS, _array_of({"type": "integer"})]
-NodeArray = Annotated[Array, _AS_IS, _array_of({"type": ["integer", "string"]})]
+def _real_or_complex(*depths: int) -> WithJsonSchema:
+    """In JSON, a complex array is {"real": array, "imag": array}."""
+    real = {"anyOf": [_nested(depth) for depth in depths]} if depths[1:] else _nested(depths[0])
+    parts = {"real": real, "imag": real}
+    joined = {"type": "object", "properties": parts, "required": list(parts)}
+    return WithJsonSchema({"anyOf": [real, joined]})
+
+
+def _to_array(value: Any) -> Any:
+    """An array, from itself or from its JSON."""
+    if isinstance(value, Mapping):
+        return np.array(value["real"]) + 1j * np.array(value["imag"])
+    if not isinstance(value, list):
+        return value
+    return np.array(value, object if any(isinstance(item, str) for item in value) else None)
+
+
+_ARRAY = PlainValidator(_to_array)
+NumberArray = Annotated[Array, _ARRAY, WithJsonSchema(_nested(1))]
+NumberTable = Annotated[Array, _ARRAY, WithJsonSchema(_nested(2))]
+IntegerArray = Annotated[Array, _ARRAY, WithJsonSchema(_nested(1, "integer"))]
+IntegerTable = Annotated[Array, _ARRAY, WithJsonSchema(_nested(2, "integer"))]
+NodeArray = Annotated[Array, _ARRAY, WithJsonSchema(_nested(1, ["integer", "string"]))]
 
 
 class Status(StrEnum):
@@ -50,14 +69,14 @@ class CertificateSummary(Record):
     """A proven lower bound on the least eigenvalue of S = C − 𝒜*(μ), in the standard form."""
     lambda_min_estimate: float
     """An estimate of that eigenvalue from above. It proves nothing."""
-    bound: float
-    """The proven limit on the optimum, in the kind's own terms."""
-    gap_bound: float
+    bound: float | None
+    """The proven limit on the optimum, in the kind's own terms. Null without a `trace_bound`."""
+    gap_bound: float | None
     """|objective − bound|."""
-    relative_gap: float
+    relative_gap: float | None
     """`gap_bound` over the larger of |objective| and |bound|."""
-    trace_bound: float
-    """R, the largest trace of a feasible X."""
+    trace_bound: float | None
+    """R: no feasible X has a larger trace."""
     gradient_norm: float
     """‖2SY‖, in the standard form."""
     infeasibility: float
@@ -76,7 +95,7 @@ class Theory(Record):
     m: int
     """The number of constraints."""
     theorem_rank: int
-    """The least p with p(p+1)/2 > m, from which on spurious optima almost never exist."""
+    """The least p with p(p+1)/2 > m (complex: p² > m), where spurious optima almost never exist."""
     numerical_rank: int
     """The number of singular values of Y above 1e-3 times the largest."""
     rank_deficient: bool
@@ -115,20 +134,40 @@ class RoundingSummary(Record):
     gap: float
     """|bound − value|: no feasible point is better by more than this."""
     value_before_polish: float
-    """The value of the best random hyperplane, before the local search."""
+    """The value of the best projection of Y, before the local search."""
     guarantee: float | None = None
     """The share of the bound that theory promises for this rounding, where its conditions hold."""
 
 
-class Rounding(RoundingSummary):
+class Answer(Record):
     """A feasible point of the problem that the SDP relaxes. Its arrays depend on the kind."""
 
     nodes: NodeArray | None = None
     """The input's own node ids, in the order of the rows of Y."""
     assignment: IntegerArray | None = None
     """The side, 1 or −1, of each node."""
-    x: NumberArray | None = None
-    """The feasible point of rank one."""
+    x: Annotated[Array, _ARRAY, _real_or_complex(1, 2)] | None = None
+    """The point found: a vector, or n×d where an `sdp` has blocks of size d."""
+    matrices: Annotated[Array, _ARRAY, _real_or_complex(3)] | None = None
+    """An orthogonal or unitary matrix for each node or block."""
+    permutations: IntegerTable | None = None
+    """For each node, the column of the 1 in each row of its matrix, from 0."""
+    components: NumberTable | None = None
+    """Orthonormal directions, one a row."""
+    l1_norms: NumberArray | None = None
+    """‖Dv‖₁ for each of the `components`."""
+    l1_bounds: NumberArray | None = None
+    """For each, the proven limit on ‖Dv‖₁ over the unit vectors orthogonal to those before it."""
+    center: NumberArray | None = None
+    """What was subtracted from each row of the data."""
+    rows: IntegerArray | None = None
+    """The rows of the submatrix, from 0."""
+    columns: IntegerArray | None = None
+    """The columns of the submatrix, from 0."""
+
+
+class Rounding(Answer, RoundingSummary):
+    """A feasible point of the problem that the SDP relaxes. Its arrays depend on the kind."""
 
 
 class _Outcome(Record):
@@ -151,11 +190,11 @@ class Summary(_Outcome):
 
 
 class Result(_Outcome):
-    """A solution X = YYᵀ with its certificate and its rounding."""
+    """A solution X = YYᴴ with its certificate and its rounding."""
 
     certificate: Certificate
     rounding: Rounding | None
-    Y: NumberTable
+    Y: Annotated[Array, _ARRAY, _real_or_complex(2)]
     """n rows of `rank` numbers."""
 
     def summary(self) -> Summary:
@@ -165,7 +204,7 @@ class Result(_Outcome):
         """The fields of `GET /jobs/{id}/result`, with numpy arrays in place of lists."""
         fields = self.model_dump()
         if self.rounding:
-            unused = Rounding.model_fields.keys() - RoundingSummary.model_fields.keys()
+            unused = Answer.model_fields
             rounding = fields["rounding"].items()
             fields["rounding"] = {k: v for k, v in rounding if v is not None or k not in unused}
         return fields

@@ -2,25 +2,26 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from smoothsdp.arrays import Array
+from smoothsdp.arrays import Array, inner
 from smoothsdp.cores import available_cores
 from smoothsdp.inputs.matrices import to_dense
 from smoothsdp.problems import validate
-from smoothsdp.problems.base import Problem, Relaxed
-from smoothsdp.result import Result, Stats, Theory
+from smoothsdp.problems.base import Problem
+from smoothsdp.result import Notice, Result, Stats, Theory
 from smoothsdp.solver.control import Control, Progress
+from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.staircase import solve_sdp
 
 # Below this size, waking a second BLAS thread costs more than it saves.
 _LEAST_N_FOR_THREADS = 1500
-_ROUNDING_SHARE_OF_TIME = 0.1
 
 
 def solve(
@@ -47,25 +48,28 @@ def solve_problem(
 ) -> Result:
     options, began = problem.options, time.monotonic()
     control = Control(began + (options.time_limit or math.inf), on_progress)
-    sdp = problem.relax()
     threads = min(options.threads or max_threads, max_threads)
-    if sdp.manifold.n < _LEAST_N_FOR_THREADS:
+    if problem.manifold().n < _LEAST_N_FOR_THREADS:
         threads = 1
-    start = to_dense(options.warm_start.Y) if options.warm_start else None
-    for_rounding = _ROUNDING_SHARE_OF_TIME * (options.time_limit or 0)
+    given = options.warm_start.Y if options.warm_start else None
+    start = None if given is None else to_dense(given)
+    for_rounding = problem.rounding_share() * (options.time_limit or 0)
 
     with _blas().limit(limits=threads):
+        sdp = problem.relax()
         solution = solve_sdp(sdp, options, control.reserving(for_rounding), start)
-        solved, certificate = time.monotonic(), solution.certificate
-        rank = solution.Y.shape[1]
-        on_progress(
-            Progress(
-                "rounding", rank, solution.objective, certificate.gradient_norm,
-                certificate.relative_gap,
+        solved, certificate, Y = time.monotonic(), solution.certificate, solution.Y
+        theory = _theory(sdp.manifold, Y)
+        warnings = [*problem.warnings, *_doubts(sdp.manifold, Y, theory)]
+        rounding = None
+        if sdp.manifold.is_structured and certificate.bound is not None:
+            gap = certificate.relative_gap or 0.0
+            on_progress(
+                Progress("rounding", Y.shape[1], solution.objective, certificate.gradient_norm, gap)
             )
-        )  # fmt: skip
-        generator = np.random.default_rng([options.seed, 1])
-        rounding = problem.round(Relaxed(sdp, solution.Y, certificate.bound, generator, control))
+            generator = np.random.default_rng([options.seed, 1])
+            relaxed = Relaxed(sdp, Y, certificate.bound, options, generator, control, warnings)
+            rounding = problem.round(relaxed)
         stats = Stats(
             solve_seconds=solved - began,
             certificate_seconds=solution.certificate_seconds,
@@ -79,13 +83,13 @@ def solve_problem(
             kind=problem.kind,
             status=solution.status,
             objective=solution.objective,
-            rank=rank,
-            Y=solution.Y,
+            rank=Y.shape[1],
+            Y=Y,
             certificate=certificate,
             rounding=rounding,
-            theory=_theory(len(sdp.manifold.b), solution.Y),
+            theory=theory,
             stats=stats,
-            warnings=problem.warnings,
+            warnings=warnings,
         )
 
 
@@ -94,13 +98,41 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _theory(m: int, Y: Array) -> Theory:
+def _theory(manifold: Manifold, Y: Array) -> Theory:
     weights = np.linalg.eigvalsh(Y.conj().T @ Y)
     numerical_rank = int(np.count_nonzero(weights > 1e-6 * weights[-1]))
     return Theory(
-        m=m,
-        theorem_rank=(math.isqrt(8 * m + 1) - 1) // 2 + 1,
+        m=len(manifold.b),
+        theorem_rank=manifold.theorem_rank,
         numerical_rank=numerical_rank,
         rank_deficient=numerical_rank < Y.shape[1],
-        smooth=True,
+        smooth=manifold.is_smooth_at(Y),
     )
+
+
+def _doubts(manifold: Manifold, Y: Array, theory: Theory) -> Iterator[Notice]:
+    """What the user should know of constraints that are their own."""
+    if not manifold.contains(Y):
+        yield Notice(
+            code="no_feasible_point",
+            message="no Y was found that meets the constraints; they may contradict each other, "
+            "or need a higher rank or more time",
+        )
+    if not theory.smooth:
+        yield Notice(
+            code="not_smooth",
+            message="the constraints are not smooth: the matrices A_iY are linearly dependent at "
+            "this Y, so the method may stop short of the optimum; a bound still holds",
+        )
+    if math.isinf(manifold.trace_bound):
+        yield Notice(
+            code="no_trace_bound",
+            message="no bound on the trace was found in the constraints, so the gap is not proven "
+            "and the problem may be unbounded; give trace_bound if you know one",
+        )
+    elif not manifold.bounds_trace_of(Y):
+        yield Notice(
+            code="trace_bound_exceeded",
+            message=f"this Y has the trace {inner(Y, Y):.6g}, above the trace_bound given, so no "
+            "bound is claimed; raise trace_bound",
+        )

@@ -9,11 +9,13 @@ import os
 import signal
 import threading
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import partial
 
 from fastapi import HTTPException
 from fastapi.concurrency import run_in_threadpool
 
-from smoothsdp.errors import InvalidProblem
+from smoothsdp.arrays import Array
+from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats import json_text
 from smoothsdp.formats.source import Source
 from smoothsdp.inputs.reading import Reading
@@ -22,6 +24,7 @@ from smoothsdp.problems.base import Description
 from smoothsdp_service.forms import read_form
 from smoothsdp_service.uploads import Body
 from smoothsdp_worker.artifacts import ArtifactStore
+from smoothsdp_worker.jobs import JobStore
 from smoothsdp_worker.settings import Settings
 
 _PROCESSES = 2
@@ -57,6 +60,7 @@ class Intake:
 
 def _admit(body: Body, job_id: str | None, settings: Settings) -> Description:
     reading = Reading(limits=settings.limits, opens_paths=False)
+    reading.find_solution = partial(_find_solution, settings)
     if body.boundary:
         request, reading.files = read_form(body.read(), body.boundary, reading.limits)
     elif (data := body.read()).strip():
@@ -67,6 +71,18 @@ def _admit(body: Body, job_id: str | None, settings: Settings) -> Description:
     if job_id:
         ArtifactStore(settings.artifact_root).save_problem(job_id, problem)
     return problem.describe()
+
+
+def _find_solution(settings: Settings, job_id: str) -> Array:
+    """The Y of a job. It is copied into the new problem, which so outlives that job."""
+    jobs = JobStore(settings)
+    with jobs.redis:
+        record = jobs.get(job_id)
+    if record is None:
+        raise InvalidProblem(f"there is no job {quoted(job_id)}")
+    if record.result is None:
+        raise InvalidProblem(f"that job is {record.state}, and has no result to start from")
+    return ArtifactStore(settings.artifact_root).load_result(record.id, record.result).Y
 
 
 def _die_with_parent() -> None:

@@ -1,7 +1,7 @@
 """Readers of files, one format a module. A file's format is told from its content alone."""
 
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats import gset, json_text, matrix_market, npy, npz
+from smoothsdp.formats import g2o, gset, json_text, matrix_market, npy, npz
 from smoothsdp.formats.content import Content, Format
 from smoothsdp.formats.source import Source
 
@@ -11,6 +11,7 @@ FORMATS: dict[str, Format] = {
     "npz": npz,
     "matrix_market": matrix_market,
     "json": json_text,
+    "g2o": g2o,
     "gset": gset,
 }
 _ALIASES = {"mtx": "matrix_market", "mm": "matrix_market", "matrixmarket": "matrix_market"}
@@ -18,7 +19,7 @@ _ALIASES["rudy"] = "gset"
 
 _SUPPORTED = (
     "the formats read are Gset/rudy (a line 'nodes edges', then lines 'i j weight'), "
-    "Matrix Market, numpy .npy, scipy .npz and JSON"
+    "Matrix Market, numpy .npy, scipy .npz, g2o and JSON"
 )
 
 

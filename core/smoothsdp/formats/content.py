@@ -47,7 +47,20 @@ class Document:
     value: Any
 
 
-Content: TypeAlias = Entries | Table | Document
+@dataclass(frozen=True)
+class Poses:
+    """The rotations that a pose graph measures: R_j ≈ R_i·matrices[k] for (i, j) = ends[k]."""
+
+    ends: Indices
+    matrices: Array
+    weights: Array
+    vertices: Indices
+    """The ids of the poses that are declared, with or without a measurement."""
+    locate: Callable[[int], str]
+    warnings: tuple[tuple[str, str], ...]
+
+
+Content: TypeAlias = Entries | Table | Document | Poses
 
 
 class Format(Protocol):

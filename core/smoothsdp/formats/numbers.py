@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -63,21 +64,37 @@ def read_rows(source: Source, header: Line, columns: list[str]) -> Rows:
     """Every line after the header, as one finite number for each of these columns."""
     values = _read_plain(source, header, len(columns))
     if values is None:
-        values = _read_carefully(source, header, columns)
+        values = _read_carefully(source.lines(header), columns)
     rows = Rows(source, header, values)
+    _check_finite(values, columns, rows.locate)
+    return rows
+
+
+def read_lines(lines: list[Line], columns: list[str]) -> Reals:
+    """The same for lines that a reader has picked out."""
+    values = _load("\n".join(line.text or "?" for line in lines), len(columns))
+    if values is None:
+        values = _read_carefully(lines, columns)
+    _check_finite(values, columns, lambda k: f"line {lines[k].number}")
+    return values
+
+
+def _check_finite(values: Reals, columns: list[str], locate: Callable[[int], str]) -> None:
     if not (finite := np.isfinite(values)).all():
         k, column = np.argwhere(~finite)[0]
         size = "NaN" if np.isnan(values[k, column]) else "infinite"
         raise InvalidProblem(
-            f"{rows.locate(int(k))}: the {columns[column]} is {size}; every number must be finite"
+            f"{locate(int(k))}: the {columns[column]} is {size}; every number must be finite"
         )
-    return rows
 
 
 def _read_plain(source: Source, header: Line, width: int) -> Reals | None:
     if next(source.lines(header), None) is None:
         return np.zeros((0, width))
-    body = source.text[header.end :].replace("%", "#")
+    return _load(source.text[header.end :].replace("%", "#"), width)
+
+
+def _load(body: str, width: int) -> Reals | None:
     try:
         values = np.loadtxt(io.BytesIO(body.encode()), ndmin=2, encoding="utf-8")
     except ValueError:
@@ -85,16 +102,17 @@ def _read_plain(source: Source, header: Line, width: int) -> Reals | None:
     return values if values.shape[1] == width else None
 
 
-def _read_carefully(source: Source, header: Line, columns: list[str]) -> Reals:
+def _read_carefully(lines: Iterable[Line], columns: list[str]) -> Reals:
     """Also reads decimal commas and Fortran's exponents, and names the line of any fault."""
     values: list[float] = []
     ambiguous, has_decimal_comma, has_point = None, False, False
-    for line in source.lines(header):
+    for line in lines:
         words = line.text.replace("\N{MINUS SIGN}", "-").split()
         if len(words) != len(columns):
             raise InvalidProblem(
                 f"line {line.number}: expected {len(columns)} numbers apart by blanks "
-                f"({', '.join(columns)}), but found {len(words)}: {quoted(line.text)}"
+                f"({', '.join(dict.fromkeys(columns))}), but found {len(words)}: "
+                f"{quoted(line.text)}"
             )
         for word, column in zip(words, columns, strict=True):
             if len(word) > 1000 or not _NUMBER.fullmatch(word):

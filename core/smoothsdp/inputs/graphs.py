@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import PlainSerializer
 
 from smoothsdp.arrays import Array, Sparse
 from smoothsdp.errors import InvalidProblem
@@ -14,7 +14,7 @@ from smoothsdp.inputs import assembly, schemas
 from smoothsdp.inputs.dense import describe, is_sequence, to_array
 from smoothsdp.inputs.matrices import as_request, read_listing
 from smoothsdp.inputs.nodes import number_nodes, read_nodes, to_ids
-from smoothsdp.inputs.reading import TAKES_FILE, FieldReading, expect_keys
+from smoothsdp.inputs.reading import TAKES_FILE, FieldReading, expect_keys, read_by
 from smoothsdp.inputs.symmetry import check_scale
 
 
@@ -125,13 +125,9 @@ def _undirected(entries: Entries, nodes: Array, field: FieldReading) -> Sparse:
     return assembly.to_sparse(edges)
 
 
-def _validate(value: Any, info: ValidationInfo) -> WeightedGraph:
-    return read_graph(value, FieldReading.of(info))
-
-
 Graph = Annotated[
     WeightedGraph,
-    PlainValidator(_validate, json_schema_input_type=schemas.Graph),
+    read_by(read_graph, schemas.Graph),
     PlainSerializer(lambda graph: {"adjacency": as_request(graph.adjacency), "nodes": graph.nodes}),
     TAKES_FILE,
 ]

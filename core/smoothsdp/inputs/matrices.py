@@ -4,20 +4,26 @@ from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias, cast
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import PlainSerializer
 from scipy import sparse
 
-from smoothsdp.arrays import Array, Sparse
-from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats.content import Entries, Table
+from smoothsdp.arrays import Array, Sparse, compact, is_complex
+from smoothsdp.errors import InvalidProblem, inside, quoted
+from smoothsdp.formats.content import Entries, Poses, Table
 from smoothsdp.inputs import schemas
 from smoothsdp.inputs.assembly import assemble
-from smoothsdp.inputs.dense import describe, is_sequence, to_array, to_indices
-from smoothsdp.inputs.reading import TAKES_FILE, FieldReading, expect_keys
+from smoothsdp.inputs.dense import LARGEST, describe, is_sequence, to_array, to_indices
+from smoothsdp.inputs.reading import TAKES_FILE, FieldReading, expect_keys, read_by
+from smoothsdp.limits import Limits
+from smoothsdp.low_rank import LowRank
 
 Explicit: TypeAlias = Sparse | Array
+AnyStorage: TypeAlias = Explicit | LowRank
 
-_FORMS = 'nested lists, {"shape", "row", "col", "data"}, {"real", "imag"} or a file'
+_FORMS = (
+    'nested lists, {"shape", "row", "col", "data"}, {"real", "imag"}, '
+    '{"sparse", "factor", "weights"} or a file'
+)
 
 
 def read_listing(value: Any, field: FieldReading) -> Entries | Table:
@@ -28,6 +34,8 @@ def read_listing(value: Any, field: FieldReading) -> Entries | Table:
         listing = value
     elif isinstance(value, Table):
         listing = Table(to_array(value.values, 2), value.first_index)
+    elif isinstance(value, Poses):
+        raise InvalidProblem("expected a matrix, but this is a g2o file; set kind to rotation_sync")
     elif isinstance(value, Mapping):
         listing = _read_object(value, field)
     elif isinstance(value, sparse.sparray | sparse.spmatrix):
@@ -52,6 +60,40 @@ def read_matrix(value: Any, field: FieldReading) -> Explicit:
     )
 
 
+def read_cost(value: Any, field: FieldReading) -> AnyStorage:
+    """A matrix whose term of low rank, if it has one, stays apart."""
+    value = field.open(value)
+    return _read_low_rank(value, field) if _is_low_rank(value) else read_matrix(value, field)
+
+
+def _is_low_rank(value: Any) -> bool:
+    return isinstance(value, Mapping) and bool(value.keys() & {"sparse", "factor", "weights"})
+
+
+def _read_low_rank(value: Mapping[Any, Any], field: FieldReading) -> LowRank:
+    expect_keys(value, "a sparse plus low-rank matrix", ["factor"], ["sparse", "weights"])
+    if any(map(_is_low_rank, value.values())):
+        raise InvalidProblem('a part of {"sparse", "factor", "weights"} cannot be of that form too')
+    with inside("factor"):
+        factor = dense_within_limits(read_matrix(value["factor"], field), field.reading.limits)
+    n, count = factor.shape
+    with inside("sparse"):
+        given = value.get("sparse")
+        matrix = sparse.csr_array((n, n) if given is None else read_matrix(given, field))
+        if matrix.shape != (n, n):
+            raise InvalidProblem(f'it is {size_of(matrix)}, but "factor" has {n} rows')
+    with inside("weights"):
+        given = value.get("weights")
+        weights = np.ones(count) if given is None else read_vector(given, field)
+        if len(weights) != count or is_complex(weights):
+            raise InvalidProblem(f'give {count} real number(s), one for each column of "factor"')
+    sizes = abs(factor).max(axis=0)
+    with np.errstate(over="ignore"):
+        if not (np.maximum(abs(weights), 1) * sizes * sizes <= LARGEST).all():
+            raise InvalidProblem(f"the low-rank term has entries above {LARGEST:g}; rescale it")
+    return LowRank(compact(matrix), factor, weights)
+
+
 def read_vector(value: Any, field: FieldReading) -> Array:
     """A vector, or a matrix of one row or column."""
     value = field.open(value)
@@ -59,7 +101,7 @@ def read_vector(value: Any, field: FieldReading) -> Array:
         expect_keys(value, "a complex vector", ["real", "imag"], [])
         return to_dense(_join_parts(*(read_vector(value[key], field) for key in ("real", "imag"))))
     numbers = value.values if isinstance(value, Table) else value
-    if not isinstance(numbers, Entries | Mapping) and not sparse.issparse(numbers):
+    if not isinstance(numbers, Entries | Poses | Mapping) and not sparse.issparse(numbers):
         if not is_sequence(numbers):
             raise InvalidProblem(f"expected a list of numbers or a file, but got {describe(value)}")
         if len(numbers) == 0 or not is_sequence(numbers[0]):
@@ -70,12 +112,18 @@ def read_vector(value: Any, field: FieldReading) -> Array:
     return to_dense(matrix).reshape(-1)
 
 
-def size_of(matrix: Explicit) -> str:
+def size_of(matrix: AnyStorage) -> str:
     return "×".join(map(str, matrix.shape))
 
 
-def to_dense(matrix: Explicit) -> Array:
+def to_dense(matrix: AnyStorage) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def dense_within_limits(matrix: AnyStorage, limits: Limits) -> Array:
+    if not isinstance(matrix, np.ndarray):
+        limits.check_dense(matrix.shape, matrix.dtype.itemsize)
+    return to_dense(matrix)
 
 
 def stored_values(matrix: Explicit) -> Array:
@@ -94,6 +142,9 @@ def _read_object(value: Mapping[Any, Any], field: FieldReading) -> Entries | Tab
             raise InvalidProblem('"real" and "imag" must both be real')
         matrix = _join_parts(read_matrix(value["real"], field), read_matrix(value["imag"], field))
         return read_listing(matrix, field)
+    if _is_low_rank(value):
+        formed = dense_within_limits(_read_low_rank(value, field), field.reading.limits)
+        return Table(to_array(formed, 2))
     if value.keys() & {"shape", "row", "col", "data"}:
         return _read_coordinates(value, field)
     raise InvalidProblem(f"expected a matrix ({_FORMS}), but got the fields {quoted(list(value))}")
@@ -128,32 +179,31 @@ def _is_size(value: Any) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool) and bool(value >= 0)
 
 
-def as_request(matrix: Explicit) -> Any:
-    """The matrix in a form that `read_matrix` reads, made of dense arrays alone."""
+def as_request(matrix: AnyStorage) -> Any:
+    """The matrix in a form that `read_cost` reads, made of dense arrays alone."""
     if isinstance(matrix, np.ndarray):
         return matrix
+    if isinstance(matrix, LowRank):
+        parts = {"factor": matrix.factor, "weights": matrix.weights}
+        return {"sparse": as_request(matrix.sparse), **parts}
     coo = matrix.tocoo()
     return {"shape": list(matrix.shape), "row": coo.row, "col": coo.col, "data": coo.data}
 
 
-def _validate_matrix(value: Any, info: ValidationInfo) -> Explicit:
-    return read_matrix(value, FieldReading.of(info))
+def _read_dense(value: Any, field: FieldReading) -> Array:
+    return dense_within_limits(read_matrix(value, field), field.reading.limits)
 
 
-def _validate_numbers(value: Any, info: ValidationInfo) -> float | Array:
+def _read_numbers(value: Any, field: FieldReading) -> float | Array:
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return float(to_array([value], 1)[0].real)
-    return read_vector(value, FieldReading.of(info))
+    return read_vector(value, field)
 
 
-Matrix = Annotated[
-    Explicit,
-    PlainValidator(_validate_matrix, json_schema_input_type=schemas.Matrix),
-    PlainSerializer(as_request),
-    TAKES_FILE,
-]
-NumberOrVector = Annotated[
-    float | Array,
-    PlainValidator(_validate_numbers, json_schema_input_type=float | schemas.Vector),
-    PlainSerializer(lambda value: value),
-]
+_AS_REQUEST, _AS_IS = PlainSerializer(as_request), PlainSerializer(lambda value: value)
+
+Matrix = Annotated[Explicit, read_by(read_matrix, schemas.Matrix), _AS_REQUEST, TAKES_FILE]
+CostMatrix = Annotated[AnyStorage, read_by(read_cost, schemas.Matrix), _AS_REQUEST, TAKES_FILE]
+DenseMatrix = Annotated[Array, read_by(_read_dense, schemas.Matrix), _AS_IS, TAKES_FILE]
+Vector = Annotated[Array, read_by(read_vector, schemas.Vector), _AS_IS, TAKES_FILE]
+NumberOrVector = Annotated[float | Array, read_by(_read_numbers, float | schemas.Vector), _AS_IS]

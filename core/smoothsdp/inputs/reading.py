@@ -1,13 +1,14 @@
 """What the reading of one request has to hand, and what it notes on the way."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationInfo
+from pydantic import PlainValidator, ValidationInfo
 
+from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats import read_file
 from smoothsdp.formats.content import Document
@@ -26,6 +27,8 @@ class Reading:
     limits: Limits = field(default_factory=Limits)
     opens_paths: bool = True
     """Whether a string may name a local file. Never for a request from the network."""
+    find_solution: Callable[[str], Array] | None = None
+    """Gives the Y of a job, by its id, or raises `InvalidProblem`."""
     warnings: list[Notice] = field(default_factory=list)
     formats: dict[str, str] = field(default_factory=dict)
     """The format of each field that came as a file."""
@@ -78,6 +81,13 @@ class FieldReading:
             f"there is no file part named {quoted(name)}; send the file in a multipart form, "
             "as a part of that name"
         )
+
+
+def read_by(read: Callable[[Any, FieldReading], Any], schema: Any) -> PlainValidator:
+    """The validator of a field that this function reads, and whose JSON has this schema."""
+    return PlainValidator(
+        lambda value, info: read(value, FieldReading.of(info)), json_schema_input_type=schema
+    )
 
 
 def expect_keys(

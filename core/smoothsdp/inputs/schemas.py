@@ -17,7 +17,7 @@ class FileReference(Fields):
     file: str
     """The name of the part."""
     format: str | None = None
-    """`gset`, `matrix_market`, `npy`, `npz` or `json`. Told from the content by default."""
+    """`gset`, `matrix_market`, `npy`, `npz`, `g2o` or `json`. Told from the content by default."""
 
 
 class SparseMatrix(Fields):
@@ -37,8 +37,46 @@ class ComplexMatrix(Fields):
     imag: RealMatrix
 
 
-Matrix: TypeAlias = RealMatrix | ComplexMatrix
-Vector: TypeAlias = list[float] | FileReference
+RealVector: TypeAlias = list[float] | FileReference
+
+
+class ComplexVector(Fields):
+    real: RealVector
+    imag: RealVector
+
+
+class LowRankMatrix(Fields):
+    """sparse + factor·diag(weights)·factorᴴ."""
+
+    sparse: RealMatrix | ComplexMatrix | None = None
+    factor: RealMatrix | ComplexMatrix
+    weights: RealVector | None = None
+    """One for each column of `factor`; 1 by default."""
+
+
+Matrix: TypeAlias = RealMatrix | ComplexMatrix | LowRankMatrix
+Vector: TypeAlias = RealVector | ComplexVector
+Stack: TypeAlias = list[list[list[float]]] | FileReference
+
+
+class ComplexStack(Fields):
+    real: Stack
+    imag: Stack
+
+
+class SparseStack(Fields):
+    """Coordinates in a list of matrices, counted from 0."""
+
+    shape: tuple[int, int, int]
+    index: list[int]
+    """Which matrix each entry belongs to."""
+    row: list[int]
+    col: list[int]
+    data: list[float]
+
+
+MatrixList: TypeAlias = list[Matrix] | ComplexStack | SparseStack | FileReference
+BlockValues: TypeAlias = float | Matrix | list[Matrix] | ComplexStack
 Node: TypeAlias = int | str
 
 
@@ -54,4 +92,27 @@ class NamedAdjacency(Fields):
     nodes: Annotated[list[Node], Field(description="A name for each row.")]
 
 
-Graph: TypeAlias = EdgeList | NamedAdjacency | RealMatrix
+Graph: TypeAlias = EdgeList | NamedAdjacency | RealMatrix | LowRankMatrix
+
+
+class Measurement(Fields):
+    """It says that R_j ≈ R_i·matrix."""
+
+    i: Node
+    j: Node
+    matrix: Matrix
+    weight: float = 1.0
+
+
+class MeasurementColumns(Fields):
+    """The same as a list of measurements, with a list for each field."""
+
+    i: list[Node]
+    j: list[Node]
+    matrix: Stack | ComplexStack
+    weight: RealVector | None = None
+    nodes: list[Node] | None = None
+    """All nodes, unmeasured ones too, in the order for the answer."""
+
+
+Measurements: TypeAlias = list[Measurement] | MeasurementColumns | FileReference

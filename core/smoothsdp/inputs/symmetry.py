@@ -1,26 +1,33 @@
 """Cost matrices: square, symmetric, and of a size that double precision can work with."""
 
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any, Literal, cast
 
 import numpy as np
 from scipy import sparse
 
-from smoothsdp.arrays import compact, magnitudes
+from smoothsdp.arrays import Sparse, compact, is_complex, magnitudes
 from smoothsdp.errors import InvalidProblem
 from smoothsdp.inputs.assembly import ROUNDING
 from smoothsdp.inputs.dense import SMALLEST
-from smoothsdp.inputs.matrices import Explicit, size_of, stored_values
+from smoothsdp.inputs.matrices import AnyStorage, Explicit, size_of, stored_values
+from smoothsdp.low_rank import LowRank
 
 Symmetrize = Literal["average", "mirror"]
 
 _REMEDY = (
-    'set symmetrize to "mirror" if only one triangle is filled, or to "average" for (C + Cᵀ)/2'
+    'set symmetrize to "mirror" if only one triangle is filled, or to "average" for (C + Cᴴ)/2'
 )
 
 
-def check_scale(matrix: Explicit, field: str = "") -> float:
+def check_scale(matrix: AnyStorage, field: str = "") -> float:
     """The size of the largest entry, which must be 0 or not too small."""
-    largest = float(abs(stored_values(matrix)).max(initial=0))
+    if isinstance(matrix, LowRank):
+        terms = abs(matrix.weights) * abs(matrix.factor).max(axis=0) ** 2
+        values = np.r_[matrix.sparse.data, terms]
+    else:
+        values = stored_values(matrix)
+    largest = float(abs(values).max(initial=0))
     if 0 < largest < SMALLEST:
         raise InvalidProblem(
             f"its largest entry is {largest:g}, below the limit of {SMALLEST:g}; rescale the data",
@@ -29,10 +36,23 @@ def check_scale(matrix: Explicit, field: str = "") -> float:
     return largest
 
 
-def symmetric(matrix: Explicit, how: Symmetrize | None, field: str) -> Explicit:
-    """An exactly symmetric matrix. For a difference beyond rounding, `how` says what is meant."""
+def check_square(matrix: AnyStorage, field: str) -> None:
     if matrix.shape[0] != matrix.shape[1]:
         raise InvalidProblem(f"it must be square, but it is {size_of(matrix)}", field)
+
+
+def symmetric_cost(matrix: AnyStorage, how: Symmetrize | None, field: str) -> AnyStorage:
+    if not isinstance(matrix, LowRank):
+        return symmetric(matrix, how, field)
+    check_scale(matrix, field)
+    return replace(matrix, sparse=cast(Sparse, symmetric(matrix.sparse, how, f"{field}.sparse")))
+
+
+def symmetric(
+    matrix: Explicit, how: Symmetrize | None, field: str, remedy: str = _REMEDY
+) -> Explicit:
+    """An exactly Hermitian matrix. For a difference beyond rounding, `how` says what is meant."""
+    check_square(matrix, field)
     largest, transposed = check_scale(matrix, field), matrix.conj().T
     difference = magnitudes(matrix - transposed)
     if not stored_values(difference).any():
@@ -41,7 +61,7 @@ def symmetric(matrix: Explicit, how: Symmetrize | None, field: str) -> Explicit:
         # An empty position takes its mirror image. Two filled ones must then agree.
         filled = matrix + (transposed - transposed * (matrix != 0))
         return _averaged(filled, largest, field, "list each pair once, or equal")
-    return _averaged(matrix, np.inf if how == "average" else largest, field, _REMEDY)
+    return _averaged(matrix, np.inf if how == "average" else largest, field, remedy)
 
 
 def _averaged(matrix: Any, largest: float, field: str, remedy: str) -> Explicit:
@@ -49,8 +69,9 @@ def _averaged(matrix: Any, largest: float, field: str, remedy: str) -> Explicit:
     difference = magnitudes(matrix - transposed)
     if difference.max() > ROUNDING * largest:
         i, j = divmod(int(difference.argmax()), matrix.shape[1])
+        wanted = "Hermitian" if is_complex(matrix) else "symmetric"
         raise InvalidProblem(
-            f"it is not symmetric: entry ({i}, {j}), counted from 0, is {matrix[i, j]:.15g} but "
+            f"it is not {wanted}: entry ({i}, {j}), counted from 0, is {matrix[i, j]:.15g} but "
             f"entry ({j}, {i}) is {matrix[j, i]:.15g}; {remedy}",
             field,
         )

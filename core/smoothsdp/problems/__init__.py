@@ -8,14 +8,35 @@ from pydantic import ValidationError
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.inputs.reading import Reading
 from smoothsdp.problems.base import Problem
+from smoothsdp.problems.communities import Communities
+from smoothsdp.problems.cut_norm import CutNorm
 from smoothsdp.problems.general import GeneralSdp
 from smoothsdp.problems.maxcut import MaxCut
+from smoothsdp.problems.orthogonal_cut import OrthogonalCut
+from smoothsdp.problems.permutation_sync import PermutationSync
+from smoothsdp.problems.phase_retrieval import PhaseRetrieval
+from smoothsdp.problems.phase_sync import PhaseSync, Z2Sync
+from smoothsdp.problems.qubo import Qubo
 from smoothsdp.problems.refusals import explain
+from smoothsdp.problems.robust_pca import RobustPca
+from smoothsdp.problems.rotation_sync import RotationSync
+from smoothsdp.problems.trust_region import TrustRegion
 from smoothsdp.result import Notice
 
 KINDS: dict[str, type[Problem]] = {
     "sdp": GeneralSdp,
     "maxcut": MaxCut,
+    "qubo": Qubo,
+    "communities": Communities,
+    "z2_sync": Z2Sync,
+    "phase_sync": PhaseSync,
+    "rotation_sync": RotationSync,
+    "permutation_sync": PermutationSync,
+    "orthogonal_cut": OrthogonalCut,
+    "phase_retrieval": PhaseRetrieval,
+    "robust_pca": RobustPca,
+    "cut_norm": CutNorm,
+    "trust_region": TrustRegion,
 }
 
 

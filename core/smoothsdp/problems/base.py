@@ -4,25 +4,38 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-import numpy as np
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from smoothsdp.arrays import Array
-from smoothsdp.errors import InvalidProblem
+from smoothsdp.arrays import is_complex
+from smoothsdp.errors import InvalidProblem, inside
 from smoothsdp.inputs.matrices import Matrix, size_of
-from smoothsdp.inputs.reading import TAKES_FILE
+from smoothsdp.inputs.reading import TAKES_FILE, FieldReading
 from smoothsdp.options import Fields, SolverOptions
-from smoothsdp.result import Notice, Record, Rounding
-from smoothsdp.solver.control import Control
+from smoothsdp.result import Answer, Notice, Record, Rounding
 from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.sdp import Sdp
 
 _MAX_ENTRIES_OF_Y = 1 << 30
 
 
 class WarmStart(Fields):
-    Y: Matrix
     """The point to start from. It is moved onto the constraints, and sets the first rank."""
+
+    Y: Matrix | None = None
+    job: str | None = None
+    """In place of `Y`: the id of a job with a result, whose Y is taken."""
+
+    @model_validator(mode="after")
+    def _fetch(self, info: ValidationInfo) -> Self:
+        if (self.Y is None) == (self.job is None):
+            raise InvalidProblem('give either "Y" or "job"')
+        if self.job is not None:
+            if not (find := FieldReading.of(info).reading.find_solution):
+                raise InvalidProblem('only the service has jobs; give {"Y": result.Y}', "job")
+            with inside("job"):
+                self.Y, self.job = find(self.job), None
+        return self
 
 
 class Options(SolverOptions):
@@ -52,17 +65,6 @@ class Example:
     request: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Relaxed:
-    """A solved relaxation, with the means for rounding it."""
-
-    sdp: Sdp
-    Y: Array
-    bound: float
-    generator: np.random.Generator
-    control: Control
-
-
 class Problem(Fields, ABC):
     """A validated request. A subclass is a kind: its fields, its SDP and its rounding."""
 
@@ -84,31 +86,69 @@ class Problem(Fields, ABC):
         """The relaxation in standard form."""
 
     @abstractmethod
+    def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer] | None:
+        """A feasible point of the problem itself, after the polish and before it."""
+
+    @abstractmethod
+    def evaluate(self, answer: Answer) -> float:
+        """The objective at an answer, straight from the fields. Raises `NotFeasible`."""
+
+    def guarantee(self, relaxed: Relaxed) -> float | None:
+        """The share of the bound that a theorem promises for the rounding, if one applies."""
+        return None
+
+    def rounding_share(self) -> float:
+        """The share of a time limit that is kept for the rounding."""
+        return 0.1
+
     def round(self, relaxed: Relaxed) -> Rounding | None:
-        """A feasible point of the problem itself."""
+        if not (answers := self.answers(relaxed)):
+            return None
+        value, ratio = self.evaluate(answers[0]), self.guarantee(relaxed)
+        return Rounding(
+            value=value,
+            gap=abs(relaxed.bound - value),
+            value_before_polish=self.evaluate(answers[1]),
+            # The theorems are about a random rounding at the optimum. They are claimed only of
+            # one that has been seen to keep them.
+            guarantee=ratio if ratio and value >= ratio * relaxed.bound else None,
+            **dict(answers[0]),
+        )
 
     @classmethod
     def file_fields(cls) -> list[str]:
         """The fields that a file can fill."""
         return [name for name, field in cls.model_fields.items() if TAKES_FILE in field.metadata]
 
-    def check(self) -> None:
-        """Refuse fields that do not fit together. Runs once they are each valid."""
+    def check(self, field: FieldReading) -> None:
+        """Refuse fields that do not fit together. Runs once they are each valid.
+
+        `field` is the reading of the main input.
+        """
 
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        self.check()
-        options, n = self.options, self.manifold().n
-        rank = options.initial_rank
-        if options.warm_start:
-            Y, field = options.warm_start.Y, "options.warm_start.Y"
-            if Y.shape[0] != n:
-                raise InvalidProblem(f"it is {size_of(Y)}, but this problem needs {n} rows", field)
-            if Y.dtype.kind == "c":
-                raise InvalidProblem("it is complex, but this problem is real", field)
+    def _check_together(self, info: ValidationInfo) -> Self:
+        self.check(FieldReading(FieldReading.of(info).reading, self.main_input))
+        options, manifold = self.options, self.manifold()
+        n, least, rank = manifold.n, manifold.least_rank, options.initial_rank
+        for name in ("initial_rank", "max_rank"):
+            if (getattr(options, name) or least) < least:
+                raise InvalidProblem(
+                    f"it must be at least the block size, {least}", f"options.{name}"
+                )
+        if options.warm_start and (Y := options.warm_start.Y) is not None:
+            field = "options.warm_start"
+            if Y.shape[0] != n or Y.shape[1] < least:
+                raise InvalidProblem(
+                    f"its Y is {size_of(Y)}, but this problem needs {n} rows, and {least} or more "
+                    "columns",
+                    field,
+                )
+            if is_complex(Y) and not manifold.is_complex:
+                raise InvalidProblem("its Y is complex, but this problem is real", field)
             if rank not in (None, Y.shape[1]) or Y.shape[1] > (options.max_rank or Y.shape[1]):
                 raise InvalidProblem(
-                    f"it has {Y.shape[1]} columns, which initial_rank or max_rank contradicts; "
+                    f"its Y has {Y.shape[1]} columns, which initial_rank or max_rank contradicts; "
                     "leave that option out",
                     field,
                 )

@@ -1,26 +1,237 @@
 """The `constraints` of an SDP, and the manifold that they make."""
 
+from abc import abstractmethod
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer
+from scipy import sparse
 
-from smoothsdp.errors import InvalidProblem
-from smoothsdp.inputs.matrices import NumberOrVector
-from smoothsdp.options import Fields, Integer
+from smoothsdp.arrays import Array, diagonal_matrix, hermitian, is_complex
+from smoothsdp.errors import InvalidProblem, inside
+from smoothsdp.inputs import schemas
+from smoothsdp.inputs.assembly import ROUNDING
+from smoothsdp.inputs.dense import to_array
+from smoothsdp.inputs.matrices import (
+    Matrix,
+    NumberOrVector,
+    dense_within_limits,
+    read_matrix,
+    size_of,
+)
+from smoothsdp.inputs.reading import FieldReading, read_by
+from smoothsdp.inputs.stacks import MatrixList, depth, read_stack
+from smoothsdp.inputs.symmetry import Symmetrize, symmetric
+from smoothsdp.options import Fields, Integer, Number
+from smoothsdp.solver.costs import as_cost
+from smoothsdp.solver.definiteness import least_eigenvalue
+from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.manifolds.blocks import FixedBlocks
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
+from smoothsdp.solver.manifolds.general import GeneralEqualities
+from smoothsdp.solver.manifolds.recognition import are_definite, recognise
+from smoothsdp.solver.manifolds.traces import FixedTraces
 
-_LEAST_VALUE, _MOST_VALUE = 1e-40, 1e40
+# Products of a few such numbers with a cost stay within double precision.
+_LEAST, _MOST = 1e-40, 1e40
 
 
-class Diagonal(Fields):
+def _check_positive(values: Array, field: str, what: str = "entry") -> None:
+    wrong = (values.imag != 0) | (values.real < _LEAST) | (values.real > _MOST)
+    if wrong.any():
+        raise InvalidProblem(
+            f"{what} {wrong.argmax()} is {values.flat[wrong.argmax()]:g}, but each must be "
+            f"positive, between {_LEAST:g} and {_MOST:g}",
+            field,
+        )
+
+
+class _Structured(Fields):
+    rows: tuple[Integer, Integer] | None = None
+    """[start, stop], from 0 and without `stop`. All rows by default."""
+
+    @property
+    def is_complex(self) -> bool:
+        return False
+
+    def span(self, n: int) -> tuple[int, int]:
+        start, stop = self.rows or (0, n)
+        if not 0 <= start < stop <= n:
+            raise InvalidProblem(
+                f"[{start}, {stop}] must have 0 ≤ start < stop ≤ {n}, the size of C", "rows"
+            )
+        return start, stop
+
+    @abstractmethod
+    def manifold(self, n: int, is_complex: bool, how: Symmetrize | None) -> Manifold:
+        """The manifold of this constraint on its own n rows."""
+
+
+class Diagonal(_Structured):
     """X_ii = values_i."""
 
     type: Literal["diagonal"]
     values: NumberOrVector = 1.0
     """One positive number for all rows, or one for each."""
-    rows: tuple[Integer, Integer] | None = None
-    """[start, stop], from 0 and without `stop`. All rows by default."""
+
+    def manifold(self, n: int, is_complex: bool, how: Symmetrize | None) -> Manifold:
+        values = np.asarray(self.values)
+        if values.ndim and len(values) != n:
+            raise InvalidProblem(
+                f"there are {len(values)} values for {n} rows; give one for each", "values"
+            )
+        _check_positive(values, "values")
+        return FixedDiagonal(np.full(n, values), is_complex)
+
+
+class Trace(_Structured):
+    """⟨matrix, X⟩ = value."""
+
+    type: Literal["trace"]
+    value: Number = Field(default=1.0, ge=_LEAST, le=_MOST)
+    matrix: Matrix | None = None
+    """Positive definite, and of the size of `rows`. The identity by default."""
+
+    @property
+    def is_complex(self) -> bool:
+        return self.matrix is not None and is_complex(self.matrix)
+
+    def manifold(self, n: int, is_complex: bool, how: Symmetrize | None) -> Manifold:
+        matrix, least = diagonal_matrix(np.ones(n)), 1.0
+        if self.matrix is not None:
+            if self.matrix.shape != (n, n):
+                raise InvalidProblem(f"it is {size_of(self.matrix)}, not {n}×{n}", "matrix")
+            matrix = sparse.csr_array(symmetric(self.matrix, how, "matrix"))
+            matrix.eliminate_zeros()
+            _check_positive(
+                matrix.diagonal(), "matrix", "it must be positive definite: diagonal entry"
+            )
+            if not (least := least_eigenvalue(as_cost(matrix))):
+                raise InvalidProblem(
+                    'it is not positive definite; send such a constraint as type "linear"', "matrix"
+                )
+        return FixedTraces(
+            matrix, np.zeros(n, np.int64), np.array([self.value]), np.array([least]), is_complex
+        )
+
+
+def _read_blocks(value: Any, field: FieldReading) -> float | Array:
+    value = field.open(value)
+    if depth(value) == 0 and not isinstance(value, bool):
+        return float(to_array([value], 1)[0].real)
+    if depth(value) == 3:
+        return read_stack(value, field)
+    return dense_within_limits(read_matrix(value, field), field.reading.limits)
+
+
+class BlockDiagonal(_Structured):
+    """X_ii = B_i for the diagonal blocks of one size."""
+
+    type: Literal["block_diagonal"]
+    block_size: Integer = Field(ge=1)
+    values: Annotated[
+        float | Array, read_by(_read_blocks, schemas.BlockValues), PlainSerializer(lambda v: v)
+    ] = 1.0
+    """A multiple of the identity, or a positive definite matrix: one for all, or one for each."""
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(np.iscomplexobj(self.values))
+
+    def manifold(self, n: int, is_complex: bool, how: Symmetrize | None) -> Manifold:
+        d = self.block_size
+        check_block_size(d, n)
+        values = np.asarray(self.values) if np.ndim(self.values) else self.values * np.eye(d)
+        if values.shape not in ((d, d), (n // d, d, d), (n, d)):
+            raise InvalidProblem(
+                f"its shape is {values.shape}; give one {d}×{d} matrix, or a list of {n // d}",
+                "values",
+            )
+        values = values.reshape(-1, d, d)
+        skew = abs(values - hermitian(values)).max(axis=(1, 2))
+        if (is_skew := skew > ROUNDING * abs(values).max(axis=(1, 2))).any():
+            raise InvalidProblem(f"block {is_skew.argmax()} is not symmetric (Hermitian)", "values")
+        values = (values + hermitian(values)) / 2
+        if not (is_definite := are_definite(values)).all():
+            raise InvalidProblem(f"block {is_definite.argmin()} is not positive definite", "values")
+        _check_positive(values.diagonal(axis1=1, axis2=2), "values", "diagonal entry")
+        return blocks_manifold(np.broadcast_to(values, (n // d, d, d)), is_complex)
+
+
+def check_block_size(d: int, n: int) -> None:
+    if n % d:
+        raise InvalidProblem(f"{d} does not divide the {n} rows", "block_size")
+    if n * d > 1 << 28:
+        raise InvalidProblem(
+            f"blocks of size {d} on {n} rows are too many constraints", "block_size"
+        )
+
+
+def blocks_manifold(values: Array, is_complex: bool) -> Manifold:
+    if values.shape[1] == 1:
+        return FixedDiagonal(values.reshape(-1).real, is_complex)
+    return FixedBlocks(values, is_complex)
+
+
+def identity_blocks(count: int, d: int, is_complex: bool) -> Manifold:
+    return blocks_manifold(np.broadcast_to(np.eye(d), (count, d, d)), is_complex)
+
+
+Relation = Literal["=", "<=", ">="]
+
+
+class Linear(Fields):
+    """⟨A_i,X⟩ = b_i."""
+
+    type: Literal["linear"]
+    A: MatrixList
+    b: NumberOrVector
+    relations: Relation | list[Relation] = "="
+    """Only equalities are solved."""
+    trace_bound: Number | None = Field(default=None, ge=_LEAST, le=_MOST)
+    """Your word that an optimal X has no larger trace. Used if the constraints imply no bound."""
+
+    @property
+    def is_complex(self) -> bool:
+        return is_complex(self.A.data)
+
+    def equalities(self, n: int, how: Symmetrize | None) -> Equalities:
+        m, b = self.A.count, np.atleast_1d(self.b)
+        if self.A.n != n:
+            raise InvalidProblem(f"its matrices are {self.A.n}×{self.A.n}, but C is {n}×{n}", "A")
+        if len(b) != m or is_complex(b):
+            raise InvalidProblem(f"give {m} real number(s), one for each matrix of A", "b")
+        relations = [self.relations] * m if isinstance(self.relations, str) else self.relations
+        if len(relations) != m:
+            raise InvalidProblem(f"there are {len(relations)} for {m} matrices", "relations")
+        if set(relations) != {"="}:
+            raise InvalidProblem('inequalities are not solved; use "=" only', "relations")
+        with inside("A"):
+            A = self.A.hermitian(how)
+        largest = np.zeros(m)
+        np.maximum.at(largest, A.index, abs(A.data))
+        if (is_void := (largest == 0) & (b != 0)).any():
+            raise InvalidProblem(
+                "it is zero and its b is not, so no X is feasible", f"A[{is_void.argmax()}]"
+            )
+        for name, sizes in (("A", largest), ("b", abs(b))):
+            if (is_off := (sizes != 0) & ((sizes < _LEAST) | (sizes > _MOST))).any():
+                k = int(is_off.argmax())
+                raise InvalidProblem(
+                    f"its size is {sizes[k]:g}; rescale it to between {_LEAST:g} and {_MOST:g}",
+                    f"{name}[{k}]",
+                )
+        return Equalities(n, b, A.index, A.row, A.col, A.data)
+
+
+Constraint = Annotated[Diagonal | Trace | BlockDiagonal | Linear, Field(discriminator="type")]
+CONSTRAINT_TYPES: dict[str, type[Fields]] = {
+    "trace": Trace,
+    "diagonal": Diagonal,
+    "block_diagonal": BlockDiagonal,
+    "linear": Linear,
+}
 
 
 def _as_list(value: Any) -> Any:
@@ -28,45 +239,36 @@ def _as_list(value: Any) -> Any:
 
 
 Constraints = Annotated[
-    list[Diagonal],
+    list[Constraint],
     Field(min_length=1),
-    BeforeValidator(_as_list, json_schema_input_type=Diagonal | list[Diagonal]),
+    BeforeValidator(_as_list, json_schema_input_type=Constraint | list[Constraint]),
 ]
 
 
-def manifold_of(constraints: list[Diagonal], n: int) -> FixedDiagonal:
-    diagonal = np.zeros(n)
+def manifold_of(
+    constraints: list[Constraint], n: int, has_complex_cost: bool, how: Symmetrize | None
+) -> Manifold:
+    """The multipliers follow the order of the list."""
+    is_complex = has_complex_cost or any(constraint.is_complex for constraint in constraints)
+    pieces, is_covered = [], np.zeros(n, bool)
     for k, constraint in enumerate(constraints):
-        field = f"constraints[{k}]" if len(constraints) > 1 else "constraints"
-        start, stop = constraint.rows or (0, n)
-        if not 0 <= start < stop <= n:
-            raise InvalidProblem(
-                f"[{start}, {stop}] must have 0 ≤ start < stop ≤ {n}, the size of C",
-                f"{field}.rows",
-            )
-        values = np.asarray(constraint.values)
-        if values.ndim and len(values) != stop - start:
-            raise InvalidProblem(
-                f"there are {len(values)} values for {stop - start} rows; give one for each",
-                f"{field}.values",
-            )
-        wrong = (values.imag != 0) | (values.real < _LEAST_VALUE) | (values.real > _MOST_VALUE)
-        if wrong.any():
-            raise InvalidProblem(
-                f"entry {wrong.argmax()} is {values.flat[wrong.argmax()]:g}, but each must be "
-                f"positive, between {_LEAST_VALUE:g} and {_MOST_VALUE:g}",
-                f"{field}.values",
-            )
-        if (taken := diagonal[start:stop] > 0).any():
-            raise InvalidProblem(
-                f"row {start + taken.argmax()} has a constraint already; the rows must be disjoint",
-                field,
-            )
-        diagonal[start:stop] = values
-    if not diagonal.all():
+        with inside(f"constraints[{k}]" if len(constraints) > 1 else "constraints"):
+            if isinstance(constraint, Linear):
+                pieces.append(constraint.equalities(n, how))
+                continue
+            start, stop = constraint.span(n)
+            manifold = constraint.manifold(stop - start, is_complex, how)
+        if len(constraints) == 1 and manifold.n == n:
+            return manifold
+        pieces.append(manifold.equalities().shifted(start))
+        is_covered[start:stop] = True
+    linear = [constraint for constraint in constraints if isinstance(constraint, Linear)]
+    if not linear and not is_covered.all():
         raise InvalidProblem(
-            f"row {diagonal.argmin()} has no constraint, which leaves X unbounded; "
+            f"row {is_covered.argmin()} has no constraint, which leaves X unbounded; "
             f"cover all {n} rows",
             "constraints",
         )
-    return FixedDiagonal(diagonal)
+    equalities = Equalities.joined(n, pieces)
+    given = min((each.trace_bound for each in linear if each.trace_bound), default=None)
+    return recognise(equalities, is_complex) or GeneralEqualities(equalities, is_complex, given)

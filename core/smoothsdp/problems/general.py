@@ -2,17 +2,21 @@
 
 from typing import Literal
 
-from smoothsdp.arrays import Reals, diagonal_matrix
-from smoothsdp.errors import InvalidProblem
-from smoothsdp.inputs.matrices import Matrix
-from smoothsdp.inputs.symmetry import Symmetrize, symmetric
-from smoothsdp.problems.base import Example, Problem, Relaxed
-from smoothsdp.problems.constraints import Constraints, manifold_of
-from smoothsdp.result import Rounding
+import numpy as np
+from pydantic import PrivateAttr
+
+from smoothsdp.arrays import inner, is_complex
+from smoothsdp.inputs.matrices import CostMatrix
+from smoothsdp.inputs.reading import FieldReading
+from smoothsdp.inputs.symmetry import Symmetrize, symmetric_cost
+from smoothsdp.problems.answers import array_in, require
+from smoothsdp.problems.base import Example, Problem
+from smoothsdp.problems.constraints import Constraints, Linear, manifold_of
+from smoothsdp.result import Answer
 from smoothsdp.solver.costs import as_cost
-from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
+from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.sdp import Sdp
-from smoothsdp.solver.signs import round_to_signs
 
 
 class GeneralSdp(Problem):
@@ -39,48 +43,59 @@ class GeneralSdp(Problem):
                 "sense": "max",
             },
         ),
+        Example(
+            "sdp_trace",
+            "A complex C with trace 1: the optimum is its least eigenvalue, 1",
+            {
+                "C": {"real": [[2, 0], [0, 2]], "imag": [[0, 1], [-1, 0]]},
+                "constraints": {"type": "trace"},
+            },
+        ),
+        Example(
+            "sdp_linear",
+            "Your own equalities, tr X = 1 and X₀₁ = 0.3: the optimum is 1.1",
+            {
+                "C": [[1, 0], [0, 2]],
+                "constraints": {
+                    "type": "linear",
+                    "A": [[[1, 0], [0, 1]], [[0, 0.5], [0.5, 0]]],
+                    "b": [1, 0.3],
+                },
+            },
+        ),
     )
 
     kind: Literal["sdp"] = "sdp"
-    C: Matrix
+    C: CostMatrix
     constraints: Constraints
     sense: Literal["min", "max"] = "min"
     symmetrize: Symmetrize | None = None
-    """What an unsymmetric C means: `average` is (C + Cᵀ)/2; `mirror` copies a filled triangle."""
+    """What an unsymmetric C means: `average` is (C + Cᴴ)/2; `mirror` copies a filled triangle."""
 
-    def check(self) -> None:
-        if self.C.dtype.kind == "c":
-            raise InvalidProblem("it is complex, and only real costs are solved", "C")
-        self.C = symmetric(self.C, self.symmetrize, "C")
+    _manifold: Manifold = PrivateAttr()
 
-    def manifold(self) -> FixedDiagonal:
-        return manifold_of(self.constraints, self.C.shape[0])
+    def check(self, field: FieldReading) -> None:
+        self.C = symmetric_cost(self.C, self.symmetrize, "C")
+        n = self.C.shape[0]
+        self._manifold = manifold_of(self.constraints, n, is_complex(self.C), self.symmetrize)
+
+    def manifold(self) -> Manifold:
+        return self._manifold
 
     def relax(self) -> Sdp:
         if self.sense == "max":
             return Sdp(as_cost(-self.C), self.manifold(), factor=-1.0)
         return Sdp(as_cost(self.C), self.manifold())
 
-    def round(self, relaxed: Relaxed) -> Rounding:
-        sdp, radii = relaxed.sdp, self.manifold().radii
-        cost = sdp.scaled_cost
-        if (radii != 1).any():
-            cost = as_cost(diagonal_matrix(radii) @ cost.explicit() @ diagonal_matrix(radii))
-        found = round_to_signs(
-            cost,
-            relaxed.Y,
-            relaxed.generator,
-            relaxed.control,
-            unbeatable=sdp.value_within(1e-8, relaxed.bound),
-            extra_seconds=self.options.rounding_seconds,
-        )
-        x = radii * found.signs
-        return Rounding(
-            value=self._value(x),
-            gap=abs(relaxed.bound - self._value(x)),
-            value_before_polish=self._value(radii * found.before_polish),
-            x=x,
-        )
+    def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer] | None:
+        if any(isinstance(constraint, Linear) for constraint in self.constraints):
+            return None
+        found = relaxed.round()
+        return Answer(x=found.best), Answer(x=found.before_polish)
 
-    def _value(self, x: Reals) -> float:
-        return float(x @ (self.C @ x))
+    def evaluate(self, answer: Answer) -> float:
+        manifold, d = self.manifold(), self.manifold().least_rank
+        x = array_in(answer.x, (manifold.n, d) if d > 1 else (manifold.n,), manifold.dtype)
+        x = np.ascontiguousarray(x.reshape(-1, d))
+        require(manifold.infeasibility(x) <= 1e-9, "x does not meet the constraints")
+        return inner(x, self.C @ x)

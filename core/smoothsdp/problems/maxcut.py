@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from smoothsdp.arrays import Reals
 from smoothsdp.inputs.graphs import Graph
-from smoothsdp.problems.base import Example, Problem, Relaxed
-from smoothsdp.result import Rounding
+from smoothsdp.problems.answers import sides, signs_in
+from smoothsdp.problems.base import Example, Problem
+from smoothsdp.result import Answer
 from smoothsdp.solver.costs import as_cost
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
+from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.sdp import Sdp
-from smoothsdp.solver.signs import round_to_signs
 
 GOEMANS_WILLIAMSON = 0.878
 
@@ -40,33 +40,17 @@ class MaxCut(Problem):
         adjacency = self.graph.adjacency
         return Sdp(as_cost(adjacency), self.manifold(), math.fsum(adjacency.data) / 4, -0.25)
 
-    def round(self, relaxed: Relaxed) -> Rounding:
-        sdp, weights = relaxed.sdp, self.graph.adjacency.data
+    def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
         # With whole weights a cut is whole too, so the bound can be rounded down.
+        weights = self.graph.adjacency.data
         is_whole = (weights == np.rint(weights)).all()
-        best_possible = math.floor(relaxed.bound) if is_whole else relaxed.bound
-        found = round_to_signs(
-            sdp.scaled_cost,
-            relaxed.Y,
-            relaxed.generator,
-            relaxed.control,
-            unbeatable=sdp.value_within(1e-8, best_possible),
-            extra_seconds=self.options.rounding_seconds,
-        )
-        value = self._cut(found.signs)
-        # The theorem is about a random hyperplane at the optimum. It is claimed only of a cut
-        # that has been seen to keep it.
-        is_guaranteed = (weights >= 0).all() and value >= GOEMANS_WILLIAMSON * relaxed.bound
-        return Rounding(
-            value=value,
-            gap=abs(relaxed.bound - value),
-            value_before_polish=self._cut(found.before_polish),
-            guarantee=GOEMANS_WILLIAMSON if is_guaranteed else None,
-            nodes=self.graph.nodes,
-            assignment=found.signs.astype(np.int64),
-        )
+        found = relaxed.to_signs(math.floor(relaxed.bound) if is_whole else None)
+        return sides(self.graph, found.best), sides(self.graph, found.before_polish)
 
-    def _cut(self, signs: Reals) -> float:
-        adjacency = self.graph.adjacency
+    def evaluate(self, answer: Answer) -> float:
+        adjacency, signs = self.graph.adjacency, signs_in(self.graph, answer)
         is_cut = np.repeat(signs, np.diff(adjacency.indptr)) > signs[adjacency.indices]
         return math.fsum(adjacency.data[is_cut])
+
+    def guarantee(self, relaxed: Relaxed) -> float | None:
+        return GOEMANS_WILLIAMSON if (self.graph.adjacency.data >= 0).all() else None

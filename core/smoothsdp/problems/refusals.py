@@ -7,8 +7,9 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from smoothsdp.errors import Fault, InvalidProblem
+from smoothsdp.errors import Fault, InvalidProblem, joined
 from smoothsdp.inputs.dense import describe
+from smoothsdp.problems.constraints import CONSTRAINT_TYPES
 
 _MOST_FAULTS = 8
 
@@ -29,11 +30,15 @@ def _fault(
     field = _path(location, request)
     if isinstance(cause := detail.get("ctx", {}).get("error"), InvalidProblem):
         inner = cause.faults[0]
-        return Fault(".".join(filter(None, [field, inner.field])), inner.message)
+        return Fault(joined(field, inner.field), inner.message)
     if detail["type"] == "missing":
         return Fault(field, f"it is missing, and kind '{kind}' needs it")
     if detail["type"] == "extra_forbidden":
         return Fault(field, f"unknown field; {_suggest(location, kind, kinds)}")
+    if detail["type"] in ("union_tag_invalid", "union_tag_not_found"):
+        given = detail["input"].get("type")
+        what = "it is missing" if given is None else f"unknown type {describe(given)}"
+        return Fault(joined(field, "type"), f"{what}; use one of {', '.join(CONSTRAINT_TYPES)}")
     if detail["type"] in ("model_type", "model_attributes_type"):
         return Fault(field, f"it must be a JSON object, not {describe(detail['input'])}")
     wanted = detail["msg"].replace("Input should", "it must", 1)
@@ -59,7 +64,9 @@ def _suggest(
     name, models = str(location[-1]), [kinds[kind]]
     for step in location[:-1]:
         owners = [model for model in models if step in model.model_fields]
-        if owners:
+        if step in CONSTRAINT_TYPES:
+            models = [CONSTRAINT_TYPES[str(step)]]
+        elif owners:
             models = list(_models_in(owners[0].model_fields[str(step)].annotation))
     known = list(dict.fromkeys(field for model in models for field in model.model_fields))
     if len(location) == 1:

@@ -1,4 +1,4 @@
-"""Symmetric matrices as the solver uses them: the cost C, and the slack S = C − 𝒜*(μ)."""
+"""Hermitian matrices as the solver uses them: the cost C, and the slack S = C − 𝒜*(μ)."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -6,21 +6,36 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from smoothsdp.arrays import Array, Reals, Sparse, aligned_empty, compact, magnitudes
+from smoothsdp.arrays import (
+    Array,
+    Reals,
+    Sparse,
+    aligned_empty,
+    as_reals,
+    compact,
+    hermitian,
+    is_complex,
+    magnitudes,
+)
+from smoothsdp.low_rank import LowRank
 from smoothsdp.solver.kernels.rows import sparse_product
 
 # From this share of non-zeros on, BLAS multiplies faster than the sparse kernel.
 _DENSE_SHARE = 0.3
+_SAMPLED_ENTRIES = 1_000_000
 
 
 class Cost(ABC):
-    """A symmetric n×n matrix."""
+    """An n×n matrix: explicit entries, plus factor·diag(weights)·factorᴴ if there are weights."""
 
-    n: int
+    def __init__(self, n: int, is_complex: bool) -> None:
+        self.n, self.is_complex = n, is_complex
+        self.factor: Array = np.zeros((n, 0))
+        self.weights: Reals = np.zeros(0)
 
     @abstractmethod
     def apply(self, Y: Array) -> Array:
-        """CY, as a new C-contiguous array."""
+        """CY, as a new C-contiguous array. Y is complex if C is."""
 
     @abstractmethod
     def minus(self, other: Sparse) -> "Cost":
@@ -36,7 +51,7 @@ class Cost(ABC):
 
     @abstractmethod
     def explicit(self) -> Sparse | Array:
-        """All entries, which the caller must not change."""
+        """The explicit entries, which the caller must not change."""
 
     @property
     @abstractmethod
@@ -47,19 +62,43 @@ class Cost(ABC):
         """
 
     @cached_property
-    def norm(self) -> float:
-        """‖C‖∞, the largest absolute row sum. No eigenvalue is larger in size."""
+    def explicit_norm(self) -> float:
+        """The largest absolute row sum of the explicit entries."""
         return float((magnitudes(self.explicit()) @ np.ones(self.n)).max())
+
+    @property
+    def norm(self) -> float:
+        """‖C‖∞, or an estimate from below where that would take all n² entries."""
+        return self.explicit_norm
+
+    @property
+    def norm_bound(self) -> float:
+        """At least ‖C‖∞, however the terms of a product cancel. No eigenvalue is larger in size."""
+        return self.explicit_norm
+
+    @property
+    def longest_sum(self) -> int:
+        """The most terms that are summed, one after another, into an entry of a product."""
+        return self.n + len(self.weights)
+
+    @property
+    def dtype(self) -> type:
+        return complex if self.is_complex else float
+
+    @property
+    def _flops(self) -> int:
+        return 4 if self.is_complex else 1
 
 
 class SparseCost(Cost):
     def __init__(self, matrix: Sparse) -> None:
+        super().__init__(matrix.shape[0], is_complex(matrix))
         self.matrix = compact(matrix)
-        self.n = matrix.shape[0]
 
     def apply(self, Y: Array) -> Array:
-        C, out = self.matrix, aligned_empty(Y.shape)
-        sparse_product(C.indptr, C.indices, C.data, np.ascontiguousarray(Y), out)
+        C, out = self.matrix, aligned_empty(Y.shape, Y.dtype)
+        Y = np.ascontiguousarray(Y)
+        sparse_product(C.indptr, C.indices, as_reals(C.data), as_reals(Y), as_reals(out))
         return out
 
     def minus(self, other: Sparse) -> Cost:
@@ -69,26 +108,32 @@ class SparseCost(Cost):
         return SparseCost(self.matrix * factor)
 
     def diagonal(self) -> Reals:
-        return self.matrix.diagonal()
+        return self.matrix.diagonal().real
 
     def explicit(self) -> Sparse:
         return self.matrix
 
     @property
+    def longest_sum(self) -> int:
+        return int(np.diff(self.matrix.indptr).max())
+
+    @property
     def work(self) -> float:
-        return 0.08 * self.matrix.nnz + 0.4 * self.n
+        return 0.08 * self._flops * self.matrix.nnz + 0.4 * self.n
 
 
 class DenseCost(Cost):
     """A dense matrix less a sparse one, which is kept apart so that a slack needs no copy."""
 
     def __init__(self, matrix: Array, subtracted: SparseCost | None = None) -> None:
+        super().__init__(
+            len(matrix), is_complex(matrix) or bool(subtracted and subtracted.is_complex)
+        )
         self.matrix = np.ascontiguousarray(matrix)
-        self.n = len(matrix)
         self._subtracted = subtracted
 
     def apply(self, Y: Array) -> Array:
-        product: Array = np.matmul(self.matrix, Y, out=aligned_empty(Y.shape))
+        product = _times(self.matrix, Y)
         if self._subtracted is not None:
             product -= self._subtracted.apply(Y)
         return product
@@ -101,7 +146,7 @@ class DenseCost(Cost):
         return DenseCost(self.explicit() * factor)
 
     def diagonal(self) -> Reals:
-        diagonal: Reals = self.matrix.diagonal()
+        diagonal: Reals = self.matrix.diagonal().real
         return diagonal if self._subtracted is None else diagonal - self._subtracted.diagonal()
 
     def explicit(self) -> Array:
@@ -111,12 +156,90 @@ class DenseCost(Cost):
 
     @property
     def work(self) -> float:
-        return 0.06 * self.n**2
+        return 0.06 * self._flops * self.n**2
 
 
-def as_cost(matrix: Sparse | Array) -> Cost:
-    """A symmetric matrix in the storage that multiplies fastest, whichever it came in."""
+class LowRankCost(Cost):
+    """A sparse matrix plus a term of low rank, whose sum is never formed."""
+
+    def __init__(self, matrix: LowRank, own_diagonal: Reals | None = None) -> None:
+        super().__init__(matrix.shape[0], is_complex(matrix))
+        self._sparse = SparseCost(matrix.sparse)
+        self.factor, self.weights = np.ascontiguousarray(matrix.factor), matrix.weights
+        if own_diagonal is None:
+            own_diagonal = abs(self.factor) ** 2 @ self.weights
+        self.own_diagonal = own_diagonal
+        """The diagonal of the low-rank term."""
+
+    def apply(self, Y: Array) -> Array:
+        product = self._sparse.apply(Y)
+        product += _times(self.factor, self.along(Y))
+        return product
+
+    def along(self, Y: Array) -> Array:
+        """diag(weights)·factorᴴ·Y."""
+        along: Array = self.weights[:, None] * _times(self.factor.T, Y.conj()).conj()
+        return along
+
+    def minus(self, other: Sparse) -> Cost:
+        difference = LowRank(self._sparse.matrix - other, self.factor, self.weights)
+        return LowRankCost(difference, self.own_diagonal)
+
+    def scaled(self, factor: float) -> Cost:
+        matrix = LowRank(self._sparse.matrix, self.factor, self.weights)
+        return LowRankCost(matrix * factor, self.own_diagonal * factor)
+
+    def diagonal(self) -> Reals:
+        return self._sparse.diagonal() + self.own_diagonal
+
+    def explicit(self) -> Sparse:
+        return self._sparse.matrix
+
+    @property
+    def work(self) -> float:
+        return self._sparse.work + self.n * (1 + 0.15 * self._flops * len(self.weights))
+
+    @cached_property
+    def _row_bounds(self) -> Reals:
+        sizes = abs(self.factor)
+        bounds: Reals = abs(self._sparse.matrix) @ np.ones(self.n)
+        bounds += sizes @ (abs(self.weights) * sizes.sum(axis=0))
+        return bounds
+
+    @property
+    def norm_bound(self) -> float:
+        return float(self._row_bounds.max())
+
+    @cached_property
+    def norm(self) -> float:
+        count = max(4, min(_SAMPLED_ENTRIES // self.n, 64))
+        rows = np.argsort(self._row_bounds)[-count:]
+        columns = self.factor @ hermitian(self.factor[rows] * self.weights)
+        return float(
+            abs(columns + hermitian(self._sparse.matrix[rows].toarray())).sum(axis=0).max()
+        )
+
+
+def _times(matrix: Array, Y: Array) -> Array:
+    """matrix·Y. numpy would copy a real matrix into a complex one to multiply a complex Y."""
+    product = aligned_empty((len(matrix), Y.shape[1]), Y.dtype)
+    if is_complex(matrix):
+        np.matmul(matrix, Y, out=product)
+    else:
+        np.matmul(matrix, as_reals(np.ascontiguousarray(Y)), out=as_reals(product))
+    return product
+
+
+def as_cost(matrix: Sparse | Array | LowRank) -> Cost:
+    """A Hermitian matrix in the storage that multiplies fastest, whichever it came in."""
     n = matrix.shape[0]
+    if isinstance(matrix, LowRank):
+        used = (matrix.weights != 0) & matrix.factor.any(axis=0)
+        if not used.any():
+            return as_cost(matrix.sparse)
+        if not used.all():
+            matrix = LowRank(matrix.sparse, matrix.factor[:, used], matrix.weights[used])
+        return LowRankCost(matrix)
     if isinstance(matrix, np.ndarray):
         if np.count_nonzero(matrix) >= _DENSE_SHARE * n * n:
             return DenseCost(matrix)

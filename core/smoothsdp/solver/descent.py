@@ -3,13 +3,16 @@
 from smoothsdp.result import Floor
 from smoothsdp.solver.control import Control, Phase
 from smoothsdp.solver.point import Point
+from smoothsdp.solver.preconditioners import Preconditioning
 from smoothsdp.solver.trust_regions import TrustRegions
 from smoothsdp.solver.warm_up import WarmUp
 
 
 class Descent:
-    def __init__(self, point: Point, warm_up: bool, control: Control) -> None:
-        self._control = control
+    def __init__(
+        self, point: Point, warm_up: bool, preconditioning: Preconditioning, control: Control
+    ) -> None:
+        self._preconditioning, self._control = preconditioning, control
         sweeper = point.manifold.sweeper(point.cost) if warm_up else None
         self._warm_up = WarmUp(sweeper, control) if sweeper else None
         self.open(point)
@@ -17,7 +20,7 @@ class Descent:
     def open(self, point: Point) -> None:
         """Begin a floor at this point."""
         self._rank, self._product_work = point.rank, point.rank * point.cost.work
-        self._trust_regions = TrustRegions(self._control)
+        self._trust_regions = TrustRegions(self._preconditioning, self._control)
         self._earlier_sweeps = self._warm_up.sweeps if self._warm_up else 0
         self.phase: Phase = "warm_up" if self._warm_up else "trust_regions"
         if self._warm_up:

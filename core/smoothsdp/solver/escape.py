@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals, aligned_copy
+from smoothsdp.arrays import Array, Reals, gaussian, with_columns
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.spectrum import Span
 
@@ -17,7 +17,7 @@ def leap(span: Span, rank: int, vectors: Array, generator: np.random.Generator) 
     """
     point = span.point
     n, count = len(point.Y), rank - point.rank
-    columns = generator.standard_normal((n, count)) / math.sqrt(n)
+    columns = gaussian(generator, (n, count), point.Y.dtype) / math.sqrt(n)
     columns[:, : vectors.shape[1]] += vectors[:, :count]
     columns *= math.sqrt(0.1 * span.weights.mean())
     return point.moved_to(point.manifold.restore(np.hstack([point.Y, columns])))
@@ -36,10 +36,8 @@ def escape(span: Span, rank: int, values: Reals, vectors: Array) -> Point | None
     seeds = 0.1 / count * steepest / np.maximum(values, steepest)
     amplitudes = np.sqrt(np.maximum(-values / steepest, seeds))
 
-    Y = np.zeros((len(point.Y), rank), point.Y.dtype)
-    Y[:, : point.rank] = point.Y @ span.axes
-    base = point.moved_to(aligned_copy(Y))
-    direction = np.zeros_like(Y)
+    base = point.moved_to(with_columns(point.Y @ span.axes, rank))
+    direction = np.zeros_like(base.Y)
     direction[:, rank - count :] = vectors[:, :count] * amplitudes
     direction *= np.where((direction.conj() * base.residual).real.sum(axis=0) > 0, -1, 1)
     direction = point.manifold.project(base.Y, direction)
@@ -48,7 +46,7 @@ def escape(span: Span, rank: int, values: Reals, vectors: Array) -> Point | None
     length = math.sqrt(span.weights.mean())
     for _ in range(40):
         candidate = point.manifold.retract(base.Y, length * direction)
-        change = base.change_to(candidate)
+        change = math.inf if candidate is None else base.change_to(candidate)
         if change < best_change:
             best, best_change = candidate, change
         elif best is not None:

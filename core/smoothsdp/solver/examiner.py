@@ -9,13 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals
+from smoothsdp.arrays import Array, Reals, with_columns
 from smoothsdp.solver.certificate.certifier import Certifier
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.point import Point
+from smoothsdp.solver.preconditioners import Preconditioning
 from smoothsdp.solver.spectrum import Probe, Span, ritz_pairs
+from smoothsdp.solver.trust_regions import TrustRegions
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Examiner:
     def __init__(
         self,
         certifier: Certifier,
+        preconditioning: Preconditioning,
         generator: np.random.Generator,
         control: Control,
         *,
@@ -53,10 +56,11 @@ class Examiner:
     ) -> None:
         """`new_columns` is how many the next floor has more; `caution` ≥ 1 puts off climbing."""
         self._certifier, self._new_columns, self._caution = certifier, new_columns, caution
+        self._preconditioning, self._control = preconditioning, control
         self._probe = Probe(generator, control)
         self._weakest_share = math.inf
         self._refuted_value = math.nan
-        self._next_attempt = 0.0
+        self._next_attempt = self._next_polish = 0.0
         self.estimate = 0.0
         """The latest estimate of λmin(S), from above."""
 
@@ -67,7 +71,8 @@ class Examiner:
         # Where a failed proof would cost more than the descent so far, make surer of it.
         target = shift * (0.3 if proof_work > work else 0.7)
         self.estimate = span.lowest
-        is_ripe = stuck or self.estimate >= -target
+        excess = self._certifier.excess_share(point)
+        is_ripe = stuck or (self.estimate >= -target and excess <= 1)
 
         # A Y that keeps using all its columns shows little of S, and may need more of them.
         is_full = span.used == point.rank
@@ -78,36 +83,44 @@ class Examiner:
             if not stuck and self._is_blocked(span, shift):
                 return self._blocked(span)
 
-        if stuck or (self.estimate >= -target and work >= self._next_attempt):
+        if stuck or (is_ripe and self.estimate >= -target and work >= self._next_attempt):
             if self.estimate >= -shift and (proof := self._certifier.attempt(point, self.estimate)):
                 return Proven(point, proof)
             self._next_attempt = work + min(proof_work, work / 2)
             self._search_thoroughly(span, max(0.2 * work, 0.5 * proof_work), shift)
             if stuck or self._is_blocked(span, shift):
                 return self._blocked(span)
-        return Unfinished(max(-1.5 * self.estimate / (target or 1.0), 2.0))
+        return Unfinished(max(-1.5 * self.estimate / (target or 1.0), 3 * excess, 2.0))
 
-    def try_least_rank(self, span: Span) -> Proven | None:
+    def try_least_rank(self, span: Span, work: float) -> Proven | None:
         """Where the relaxation is tight, Y rounds to its solution long before it gets there."""
-        point, least = span.point, span.point.manifold.least_rank
-        if point.rank == least or span.weights[:least].sum() < 0.6 * span.weights.sum():
+        point, manifold, least = span.point, span.point.manifold, span.point.manifold.least_rank
+        is_dominant = span.weights[:least].sum() >= 0.6 * span.weights.sum()
+        if point.rank == least or not is_dominant or not manifold.is_structured:
             return None
-        Y = np.zeros_like(point.Y)
-        Y[:, :least] = point.manifold.restore(point.Y @ span.axes[:, :least])
-        rounded = point.moved_to(Y)
+        if not manifold.has_signs and (span.used <= least or work < self._next_polish):
+            return None
+        Y = manifold.restore(point.Y @ span.axes[:, :least])
+        if not manifold.has_signs:  # Unlike signs, these must descend the rest of the way.
+            self._next_polish = 2 * work
+            products = 10 + work / (8 * point.rank * point.cost.work)
+            polish = TrustRegions(self._preconditioning, self._control)
+            Y = polish.descend(point.moved_to(Y), products).Y
+        rounded = point.moved_to(with_columns(Y, point.rank))
         shift = self._certifier.shift(rounded)
-        is_worse = rounded.value > point.value + 1e-2 * shift * point.manifold.trace_bound
+        is_worse = rounded.value > point.value + 1e-2 * shift * point.trace
         if is_worse or rounded.value == self._refuted_value:
             return None
         self._refuted_value = rounded.value
         lowest = min(float(ritz_pairs(point.Y, rounded.slack.apply(point.Y))[0][0]), 0.0)
-        proof = self._certifier.attempt(rounded, lowest) if lowest >= -0.5 * shift else None
+        is_ripe = lowest >= -0.5 * shift and self._certifier.excess_share(rounded) <= 1
+        proof = self._certifier.attempt(rounded, lowest) if is_ripe else None
         return Proven(rounded, proof) if proof else None
 
     def _is_blocked(self, span: Span, shift: float) -> bool:
         """Whether S has negative curvature that the unfinished descent does not explain."""
         point = span.point
-        residual = 0.5 * point.gradient_norm / math.sqrt(point.manifold.trace_bound)
+        residual = 0.5 * point.gradient_norm / math.sqrt(point.trace)
         if not self._new_columns and span.used == point.rank and residual > shift:
             return False  # On the top floor, finish the descent first.
         explained = self._caution * max(-3 * span.lowest, residual)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
@@ -9,11 +10,15 @@ from scipy.linalg import eigvalsh_tridiagonal
 from smoothsdp.arrays import Array, flat, inner
 from smoothsdp.solver.kernels.vectors import add_scaled
 
+Operator = Callable[[Array], Array]
+
+_FEW_STEPS = 100
+
 
 class Lanczos:
     """Three vectors and no reorthogonalization: the extreme Ritz values converge without it."""
 
-    def __init__(self, apply: Callable[[Array], Array], start: Array) -> None:
+    def __init__(self, apply: Operator, start: Array) -> None:
         self._apply = apply
         self._current = start / np.linalg.norm(start)
         self._previous = np.zeros_like(start)
@@ -50,8 +55,12 @@ class Lanczos:
     def extremes(self) -> tuple[float, float]:
         """The least and the largest Ritz value. Both lie inside the spectrum."""
         diagonal, off_diagonal = np.array(self._diagonal), np.array(self._off_diagonal[1:-1])
-        least, largest = (
-            float(eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (k, k))[0])
-            for k in (0, self.steps - 1)
-        )
-        return least, largest
+        if self.steps > _FEW_STEPS:
+            with suppress(np.linalg.LinAlgError):  # Bisection can fail on a tight cluster.
+                least, largest = (
+                    float(eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (k, k))[0])
+                    for k in (0, self.steps - 1)
+                )
+                return least, largest
+        values = eigvalsh_tridiagonal(diagonal, off_diagonal, lapack_driver="sterf")
+        return float(values[0]), float(values[-1])

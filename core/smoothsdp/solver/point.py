@@ -37,7 +37,25 @@ class Point:
     @property
     def slack_error(self) -> float:
         """A bound on how far rounding has moved `slack` from the exact C − 𝒜*(μ)."""
-        return gamma(2) * self.slack.norm
+        return gamma(2) * self.slack.explicit_norm + self.manifold.adjoint_error(self.multipliers)
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        return self.manifold.bounds_trace_of(self.Y)
+
+    @cached_property
+    def trace(self) -> float:
+        """R or, to pace the solver where there is none, the trace of this point."""
+        trace = self.manifold.trace_bound if self.is_bounded else inner(self.Y, self.Y)
+        return max(trace, 1e-100)
+
+    @cached_property
+    def excess(self) -> float:
+        """|f − bᵀμ|, the part of the gap that λmin(S) does not cause.
+
+        It is ⟨SY, Y⟩, which vanishes at critical points, and everywhere if the trace is fixed.
+        """
+        return abs(inner(self.residual, self.Y))
 
     @cached_property
     def gradient_norm(self) -> float:
@@ -46,7 +64,7 @@ class Point:
     @cached_property
     def row_curvature(self) -> Reals:
         """A positive stand-in for the diagonal of S, equal to it at a minimum."""
-        lengths = np.maximum(np.linalg.norm(self.Y, axis=1), 1e-150)
+        lengths = self.manifold.row_lengths(self.Y)
         curvature = np.hypot(self.slack.diagonal(), np.linalg.norm(self.residual, axis=1) / lengths)
         floored: Reals = np.maximum(
             curvature, 1e-3 * np.median(curvature) + 1e-12 * curvature.max()

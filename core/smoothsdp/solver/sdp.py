@@ -1,11 +1,16 @@
 """The standard form that every problem is brought to."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from smoothsdp.arrays import Array
 from smoothsdp.solver.control import Phase, Progress
 from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.factoring import Factorizer
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.point import Point
 
@@ -21,6 +26,10 @@ class Sdp:
     manifold: Manifold
     offset: float = 0.0
     factor: float = 1.0
+    error: float = 0.0
+    """How far the roundings in making C and the offset can have moved the user's objective."""
+    guess: "Callable[[Sdp], Array | None] | None" = None
+    """For a relaxation that is usually tight: finds a point of least rank near its solution."""
 
     @cached_property
     def scale(self) -> float:
@@ -28,11 +37,16 @@ class Sdp:
 
         The solver works with C/scale. That is exact, and keeps every square far from overflow.
         """
-        return math.ldexp(1.0, math.frexp(self.cost.norm)[1])
+        return math.ldexp(1.0, math.frexp(self.cost.norm_bound)[1])
 
     @cached_property
     def scaled_cost(self) -> Cost:
         return self.cost.scaled(1 / self.scale)
+
+    @cached_property
+    def factorizer(self) -> Factorizer | None:
+        """For the scaled cost and its slack matrices; None if a factor would be too large."""
+        return Factorizer.of(self.scaled_cost, self.manifold.adjoint(np.ones(len(self.manifold.b))))
 
     def objective(self, value: float) -> float:
         """The user's objective, for this value of the scaled cost."""
@@ -40,16 +54,16 @@ class Sdp:
 
     def value_within(self, tolerance: float, objective: float) -> float:
         """The highest value of the scaled cost that is within the tolerance of this objective."""
-        slack = self.allowed_gap(tolerance, objective) / abs(self.factor)
+        slack = self.allowed_gap(tolerance, objective, self.manifold.trace_bound) / abs(self.factor)
         return ((objective - self.offset) / self.factor + slack) / self.scale
 
-    def allowed_gap(self, tolerance: float, size: float) -> float:
+    def allowed_gap(self, tolerance: float, size: float, trace: float) -> float:
         """The largest gap, in the user's terms, that counts as optimal for a value of this size."""
-        return tolerance * abs(size) + RESOLUTION * self.manifold.trace_bound * self.cost.norm
+        return tolerance * abs(size) + RESOLUTION * trace * self.cost.norm
 
     def progress(self, phase: Phase, point: Point, lambda_min: float) -> Progress:
         objective = self.objective(point.value)
-        gap = -lambda_min * self.scale * self.manifold.trace_bound * abs(self.factor)
+        gap = (point.excess - lambda_min * point.trace) * self.scale * abs(self.factor)
         relative_gap = gap and gap / (abs(objective) + gap)
         return Progress(
             phase, point.rank, objective, point.gradient_norm * self.scale, relative_gap

@@ -1,6 +1,5 @@
 """Rounding Y to signs: Goemans–Williamson hyperplanes, then simulated annealing."""
 
-import math
 import time
 from dataclasses import dataclass
 
@@ -40,12 +39,16 @@ def round_to_signs(
     *,
     unbeatable: float,
     extra_seconds: float,
+    candidates: Reals | None = None,
 ) -> Signs:
     """Signs s with a low sᵀCs, given a Y with a low ⟨CY,Y⟩ and rows of one length.
 
-    The search ends early at a value of `unbeatable` or less.
+    The search ends early at a value of `unbeatable` or less. The columns of `candidates` compete
+    with the hyperplanes.
     """
     first = _best_hyperplane(cost, Y, generator)
+    if candidates is not None:
+        first = min(first, _best_column(cost, candidates), key=lambda signs: value_of(cost, signs))
     annealer = _Annealer(cost, generator, control)
     best = annealer.quench(first.copy())
 
@@ -72,31 +75,44 @@ def value_of(cost: Cost, signs: Reals) -> float:
 
 
 def _best_hyperplane(cost: Cost, Y: Array, generator: np.random.Generator) -> Reals:
-    best, best_value = np.ones(len(Y)), math.inf
-    for _ in range(_HYPERPLANES // _HYPERPLANES_AT_ONCE):
-        sides = np.copysign(1.0, Y @ generator.standard_normal((Y.shape[1], _HYPERPLANES_AT_ONCE)))
-        values = np.einsum("ij,ij->j", sides, cost.apply(sides))
-        if values.min() < best_value:
-            best, best_value = sides[:, values.argmin()].copy(), values.min()
+    batches = (
+        Y @ generator.standard_normal((Y.shape[1], _HYPERPLANES_AT_ONCE))
+        for _ in range(_HYPERPLANES // _HYPERPLANES_AT_ONCE)
+    )
+    return min((_best_column(cost, batch) for batch in batches), key=lambda s: value_of(cost, s))
+
+
+def _best_column(cost: Cost, columns: Reals) -> Reals:
+    sides = np.copysign(1.0, columns)
+    best: Reals = sides[:, np.einsum("ij,ij->j", sides, cost.apply(sides)).argmin()].copy()
     return best
+
+
+def _row_sizes(cost: Cost) -> Reals:
+    """About the length of each row without its diagonal entry, which `explicit` must lack."""
+    matrix, weighted = cost.explicit(), cost.factor * cost.weights
+    squares = (matrix * matrix) @ np.ones(cost.n)
+    squares += np.einsum("ij,ij->i", weighted @ (cost.factor.T @ cost.factor), weighted)
+    sizes: Reals = np.sqrt(np.maximum(squares - cost.diagonal() ** 2, 0))
+    return sizes
 
 
 class _Annealer:
     def __init__(self, cost: Cost, generator: np.random.Generator, control: Control) -> None:
         self._generator, self._control = generator, control
-        self._cost = cost.minus(diagonal_matrix(cost.diagonal()))
+        self._cost = cost.minus(diagonal_matrix(cost.explicit().diagonal()))
         matrix = self._cost.explicit()
         if isinstance(matrix, np.ndarray):
             self._sparse, self._dense = compact(sparse.csr_array(matrix.shape)), matrix
         else:
             self._sparse, self._dense = matrix, np.zeros((0, 0))
-        sizes = np.sqrt((matrix * matrix) @ np.ones(cost.n))
+        sizes = _row_sizes(self._cost)
         # Hubs would freeze long before the other rows, and so they are kept warmer.
         self._heat = np.sqrt(sizes / (sizes.mean() or 1))
         sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
         self._hot, self._cold = _HOT * sizes.mean(), _COLD * np.quantile(sizes, 0.25)
         self._noise = generator.standard_exponential(cost.n + _NOISE_OFFSETS)
-        self.sweep_work = 3 * cost.n + cost.work
+        self.sweep_work = cost.n * (3 + 0.3 * len(cost.weights)) + cost.work
         self._sweeps = int(np.clip(_MOST_NANOSECONDS / self.sweep_work, _LEAST_SWEEPS, _SWEEPS))
         restarts = _LEAST_NANOSECONDS / (self._sweeps * self.sweep_work)
         self.restarts = int(np.clip(restarts, 1, _MOST_RESTARTS))
@@ -128,11 +144,13 @@ class _Annealer:
         return signs
 
     def _fields(self, signs: Reals) -> Reals:
-        return self._cost.apply(signs[:, None]).reshape(-1)
+        fields: Reals = self._cost.explicit() @ signs
+        return fields
 
     def _run(self, signs: Reals, fields: Reals, temperatures: Reals) -> int:
         C, offsets = self._sparse, self._generator.integers(_NOISE_OFFSETS, size=len(temperatures))
+        factor = self._cost.factor
         return anneal(
-            C.indptr, C.indices, C.data, self._dense, signs, fields, temperatures, self._heat,
-            self._noise, offsets,
+            C.indptr, C.indices, C.data, self._dense, factor, self._cost.weights, signs @ factor,
+            signs, fields, temperatures, self._heat, self._noise, offsets,
         )  # fmt: skip

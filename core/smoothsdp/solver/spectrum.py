@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals, aligned_copy, inner
+from smoothsdp.arrays import Array, Reals, aligned_copy, as_reals, gaussian, inner
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.kernels.vectors import three_term
 from smoothsdp.solver.lanczos import Lanczos
@@ -18,7 +18,7 @@ _SPARE = 1e-4
 def _whitening(gram: Array) -> Array:
     """T for which the columns of VT are orthonormal, given VᴴV; dependent ones are left out."""
     weights, axes = np.linalg.eigh(gram)
-    kept = weights > 1e-13 * weights[-1]
+    kept = weights > 1e-13 * weights.max(initial=0)
     whitening: Array = axes[:, kept] / np.sqrt(weights[kept])
     return whitening
 
@@ -46,12 +46,12 @@ class Span:
 
     @property
     def weakest_share(self) -> float:
-        return float(self.weights[-1] / self.weights.mean())
+        return float(self.weights[-1] / (self.weights.mean() or 1))
 
     @cached_property
     def lowest(self) -> float:
-        """The least Ritz value of S on the span of Y. It is never positive, as ⟨SY, Y⟩ = 0."""
-        return min(float(ritz_pairs(self.point.Y, self.point.residual)[0][0]), 0.0)
+        """The least Ritz value of S on the span of Y. Or 0, if that is less."""
+        return float(ritz_pairs(self.point.Y, self.point.residual)[0].min(initial=0.0))
 
     @cached_property
     def basis(self) -> Array:
@@ -92,13 +92,14 @@ class Probe:
         if span.used == len(span.point.Y):
             return
         S, curvature = span.point.slack, span.point.row_curvature
-        root, start = 1 / np.sqrt(curvature[:, None]), self._generator.standard_normal((S.n, 1))
+        root = 1 / np.sqrt(curvature[:, None])
+        start = gaussian(self._generator, (S.n, 1), span.point.Y.dtype)
         least, largest = Lanczos(lambda v: root * S.apply(root * v), start).run(10).extremes()
         weights = -4 / max(1.1 * largest, -least, 1e-3) / curvature
         current = aligned_copy(self._start(span, width))
         previous = aligned_copy(-current)  # This starts the fourth kind, which peaks at 0.
         for step in range(degree):
-            three_term(weights, S.apply(current), current, previous)
+            three_term(weights, *map(as_reals, (S.apply(current), current, previous)))
             previous, current = current, previous
             # Beyond this growth, the fastest vector would swamp the others.
             if step % 8 == 7 and (inner(current, current) > 1e10 or self._control.expired()):
@@ -118,7 +119,7 @@ class Probe:
         n = len(span.point.Y)
         width = min(width, n - span.used)
         kept = min(width, len(self.values))
-        vectors = self._generator.standard_normal((n, width - kept)) / np.sqrt(n)
+        vectors = gaussian(self._generator, (n, width - kept), span.point.Y.dtype) / np.sqrt(n)
         if kept:
             vectors = np.hstack([self.vectors[:, :kept], vectors])
         return _orthonormal_outside(span.basis, vectors)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smoothsdp.arrays import Array
+from smoothsdp.arrays import Array, gaussian, inner, with_columns
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Certificate, Floor, Status
 from smoothsdp.solver.certificate.certifier import Certifier
@@ -16,10 +16,13 @@ from smoothsdp.solver.escape import escape, leap
 from smoothsdp.solver.examiner import Blocked, Examiner, Proven, Unfinished
 from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.point import Point
+from smoothsdp.solver.preconditioners import Preconditioning
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.spectrum import Span
 
 _MAX_FRUITLESS_ESCAPES = 6
+# With no bound on the trace, a point that has grown this much is taken to be leaving for good.
+_DIVERGED = 1e14
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,15 @@ def solve_sdp(
     return _Staircase(sdp, options, control, start).run()
 
 
-def first_rank(n: int) -> int:
+def first_rank(sdp: Sdp) -> int:
     """Enough for most problems of this size, in whole vector registers. Climbing adds the rest."""
-    return LANES * (1 if n <= 100 else 2 if n <= 1200 else 3)
+    manifold, n = sdp.manifold, sdp.manifold.n
+    if sdp.guess:  # The solution probably has the least rank, and a few more columns lead to it.
+        return manifold.least_rank + 2
+    rank = LANES * (1 if n <= 100 else 2 if n <= 1200 else 3) // (2 if manifold.is_complex else 1)
+    if len(manifold.b) < n:
+        rank = min(rank, manifold.theorem_rank)
+    return max(rank, manifold.least_rank + 1)
 
 
 def next_rank(rank: int) -> int:
@@ -56,28 +65,38 @@ class _Staircase:
         self._sdp, self._warm_up, manifold = sdp, options.warm_up, sdp.manifold
         self._max_rank = min(options.max_rank or manifold.n, manifold.n)
         self._generator, for_proofs = np.random.default_rng(options.seed).spawn(2)
-        if start is None:
-            rank = options.initial_rank or min(first_rank(manifold.n), self._max_rank)
-            start = manifold.random_point(rank, self._generator)
-        self._point = Point(sdp.scaled_cost, manifold, manifold.restore(start))
+        guess = sdp.guess(sdp) if sdp.guess and start is None and options.warm_up else None
+        if guess is not None and options.initial_rank is None:
+            start = with_columns(guess, min(guess.shape[1] + 1, self._max_rank))
+        elif start is None:
+            rank = options.initial_rank or min(first_rank(sdp), self._max_rank)
+            start = gaussian(self._generator, (manifold.n, rank), manifold.dtype)
+        start = start.astype(manifold.dtype, copy=False)
+        start = manifold.first_point(start, self._max_rank, self._generator, control)
+        self._point = Point(sdp.scaled_cost, manifold, start)
+        self._largest_trace = _DIVERGED * inner(start, start)
+        self._preconditioning = Preconditioning(sdp, is_near=guess is not None)
         self._certifier = Certifier(sdp, options.tolerance, self._point, for_proofs, control)
         # The last certificate may take a few factorizations, and must fit in the time too.
         reserve = 3e-9 * self._certifier.work(self._point)
         self._control = control.reserving(min(reserve, max(control.seconds_left(), 0) / 2))
-        self._descent = Descent(self._point, options.warm_up, self._control)
+        self._descent = Descent(self._point, options.warm_up, self._preconditioning, self._control)
         self._floors: list[Floor] = []
         self._estimate = 0.0
 
     def run(self) -> Solution:
+        if not self._sdp.manifold.contains(self._point.Y):
+            is_capped = self._max_rank < min(self._sdp.manifold.theorem_rank, self._sdp.manifold.n)
+            return self._finish_early(Status.RANK_LIMIT if is_capped else Status.STALLED)
         fruitless, depth = 0, -math.inf
         while True:
-            # The paper's algorithm climbs only from points that are all but critical.
-            verdict = self._descend(caution=2.0**fruitless * (1 if self._warm_up else 100))
+            # Trust regions climb only from points that are all but critical, as in the paper.
+            verdict = self._descend(2.0**fruitless * (1 if self._descent.has_sweeps else 100))
             self._floors.append(self._descent.close(self._sdp.objective(self._point.value)))
             if isinstance(verdict, Proven):
                 return self._finish(Status.STALLED, verdict.proof)
             if isinstance(verdict, Unfinished):
-                return self._finish(Status.TIME_LIMIT)
+                return self._finish_early(Status.STALLED)
 
             # An escape bore fruit if it left less negative curvature, or if Y took up the columns.
             rank, lowest = self._point.rank, float(verdict.values.min(initial=0.0))
@@ -100,6 +119,7 @@ class _Staircase:
         """Descend on this floor until there is a verdict, or the time is up."""
         examiner = Examiner(
             self._certifier,
+            self._preconditioning,
             self._generator,
             self._control,
             new_columns=self._next_rank() - self._point.rank,
@@ -111,12 +131,13 @@ class _Staircase:
             self._point = following or self._point
             span = Span(self._point)
             self._estimate = span.lowest
-            if self._control.expired():
+            has_diverged = not self._point.is_bounded and self._point.trace > self._largest_trace
+            if self._control.expired() or has_diverged:
                 break
             self._control.on_progress(
                 self._sdp.progress(self._descent.phase, self._point, self._estimate)
             )
-            shortcut = examiner.try_least_rank(span) if self._warm_up else None
+            shortcut = examiner.try_least_rank(span, self._descent.work) if self._warm_up else None
             verdict = shortcut or examiner.examine(span, self._descent.work, stuck=not following)
             self._estimate = examiner.estimate
         if isinstance(verdict, Proven):
@@ -134,6 +155,9 @@ class _Staircase:
             self._descent.open(lifted)
         return lifted is not None
 
+    def _finish_early(self, otherwise: Status) -> Solution:
+        return self._finish(Status.TIME_LIMIT if self._control.expired() else otherwise)
+
     def _finish(self, otherwise: Status, proof: Proof | None = None) -> Solution:
         point, certifier = self._point, self._certifier
         proof = proof or certifier.settle(point, self._estimate, tight=True)
@@ -141,5 +165,5 @@ class _Staircase:
             certifier.certificate(point, proof),
             self._sdp.objective(point.value),
         )
-        status = Status.OPTIMAL if certifier.proves_optimal(certificate, objective) else otherwise
+        status = certifier.verdict(point, certificate) or otherwise
         return Solution(status, point.Y, objective, certificate, self._floors, certifier.seconds)

@@ -1,20 +1,21 @@
 """Riemannian trust regions with truncated conjugate gradients (Absil, Baker and Gallivan, 2007)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from smoothsdp.arrays import Array, aligned_copy, aligned_empty, flat, inner
+from smoothsdp.arrays import Array, aligned_copy, flat, inner
 from smoothsdp.solver.control import Control
-from smoothsdp.solver.kernels.vectors import add_scaled, scale_rows
+from smoothsdp.solver.kernels.vectors import add_scaled
 from smoothsdp.solver.point import Point
+from smoothsdp.solver.preconditioners import Preconditioner, Preconditioning
 from smoothsdp.solver.rounding_errors import UNIT_ROUNDOFF
 
-Preconditioner = Callable[[Array], Array]
-
 _MAX_REJECTIONS = 30
+_PATIENCE = 200
+# After a whole Newton step that lowers the cost by this share, the next would not show in it.
+_SETTLED = 1e-11
 _MAX_INNER_ITERATIONS = 5000
 
 
@@ -26,18 +27,6 @@ class Step:
     predicted_reduction: float
     on_boundary: bool
     hessian_products: int
-
-
-def jacobi(point: Point) -> Preconditioner:
-    """Divide each row by its curvature, which evens out degrees and weights."""
-    weights = 0.5 / point.row_curvature
-
-    def precondition(U: Array) -> Array:
-        scaled = aligned_empty(U.shape)
-        scale_rows(weights, U, scaled)
-        return point.manifold.project(point.Y, scaled)
-
-    return precondition
 
 
 def truncated_cg(
@@ -84,9 +73,12 @@ def truncated_cg(
 class TrustRegions:
     """The outer iteration, at one rank."""
 
-    def __init__(self, control: Control) -> None:
-        self._control = control
+    def __init__(self, preconditioning: Preconditioning, control: Control) -> None:
+        self._preconditioning, self._control = preconditioning, control
         self._radius = math.nan
+        self._norm_changes = -1
+        self._lowest_gradient, self._last_record = math.inf, 0
+        self._fall_since_record, self._has_settled = 0.0, False
         self.iterations = 0
         self.hessian_products = 0
 
@@ -100,10 +92,11 @@ class TrustRegions:
         terms = (point.row_curvature + abs(point.cost.diagonal()))[:, None] * point.Y
         scale = math.sqrt(inner(terms, terms))
         noise = 16 * UNIT_ROUNDOFF * scale
-        if point.gradient_norm <= noise:
+        if point.gradient_norm <= noise or self._is_crawling(point):
             return None
-        precondition = jacobi(point)
-        if math.isnan(self._radius):
+        precondition = self._preconditioning.at(point)
+        if self._norm_changes != self._preconditioning.changes:
+            self._norm_changes = self._preconditioning.changes
             gradient = point.gradient()
             self._radius = 8 * math.sqrt(abs(inner(gradient, precondition(gradient))))
         # A forcing term that shrinks with the gradient makes convergence superlinear.
@@ -114,16 +107,38 @@ class TrustRegions:
             step = truncated_cg(point, precondition, self._radius, goal, budget, self._control)
             self.iterations += 1
             self.hessian_products += step.hessian_products
+            self._preconditioning.note(step.hessian_products, point)
             if step.predicted_reduction <= 0:
                 return None
             Y = point.manifold.retract(point.Y, step.tangent)
-            agreement = -point.change_to(Y) / step.predicted_reduction
+            fall = -math.inf if Y is None else -point.change_to(Y)
+            agreement = fall / step.predicted_reduction
             if not agreement >= 0.25:
                 self._radius = step.length / 4
             elif agreement > 0.75 and step.on_boundary:
-                self._radius *= 2
-            if agreement > 0.1:
+                self._radius *= 4 if agreement > 0.95 else 2
+            if Y is not None and agreement > 0.1:
+                self._fall_since_record += fall
+                self._has_settled = not step.on_boundary and fall < _SETTLED * abs(point.value)
                 return point.moved_to(Y)
             if self._control.expired():
                 return point
         return None
+
+    def descend(self, point: Point, max_products: float) -> Point:
+        """Go on to a critical point, or as far as this many products with the Hessian allow."""
+        while self.hessian_products < max_products and not self._control.expired():
+            if not (following := self.advance(point, math.inf)):
+                break
+            point = following
+            if self._has_settled:
+                break
+        return point
+
+    def _is_crawling(self, point: Point) -> bool:
+        """Whether many steps have neither halved the gradient nor lowered the cost noticeably."""
+        size = abs(point.value) + 1e-6 * point.trace
+        if point.gradient_norm < self._lowest_gradient / 2 or self._fall_since_record > 1e-7 * size:
+            self._lowest_gradient = min(self._lowest_gradient, point.gradient_norm)
+            self._last_record, self._fall_since_record = self.iterations, 0.0
+        return self.iterations - self._last_record > _PATIENCE

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import IO, Any
 
+import numpy as np
 import orjson
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import StreamingResponse
 
+from smoothsdp.arrays import Array, is_complex
 from smoothsdp.result import Result
 from smoothsdp_service.backend import TheBackend
 from smoothsdp_service.errors import documented
@@ -70,15 +72,42 @@ def _json_pieces(result: Result) -> Iterator[bytes]:
     """Y goes out some rows at a time, so that a large one never holds up other requests."""
     fields = result.to_dict()
     Y = fields.pop("Y")
-    yield _dump(fields)[:-1] + b',"Y":['
+    yield _dump(fields)[:-1] + b',"Y":'
+    if is_complex(Y):
+        yield b'{"real":'
+        yield from _rows(Y.real)
+        yield b',"imag":'
+        yield from _rows(Y.imag)
+        yield b"}"
+    else:
+        yield from _rows(Y)
+    yield b"}"
+
+
+def _rows(Y: Array) -> Iterator[bytes]:
+    yield b"["
     step = max(1, _NUMBERS_A_PIECE // Y.shape[1])
     for start in range(0, len(Y), step):
         yield b"," * bool(start) + _dump(Y[start : start + step])[1:-1]
-    yield b"]}"
+    yield b"]"
 
 
 def _dump(value: Any) -> bytes:
-    return orjson.dumps(value, lambda array: array.tolist(), orjson.OPT_SERIALIZE_NUMPY)
+    return orjson.dumps(_split(value), _plain, orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _split(value: Any) -> Any:
+    """The value with each complex array as {"real", "imag"}."""
+    if isinstance(value, dict):
+        return {key: _split(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and is_complex(value):
+        return {"real": value.real, "imag": value.imag}
+    return value
+
+
+def _plain(array: Array) -> Any:
+    """An array in a form that orjson takes."""
+    return array.tolist() if array.flags.c_contiguous else np.ascontiguousarray(array)
 
 
 def _file_pieces(file: IO[bytes]) -> Iterator[bytes]:

@@ -26,7 +26,10 @@ class Job(JobStatus):
     def of(cls, record: JobRecord) -> "Job":
         path = f"/jobs/{record.id}"
         links = Links(self=path, result=f"{path}/result", result_npz=f"{path}/result.npz")
-        return cls(links=links, **{name: getattr(record, name) for name in JobStatus.model_fields})
+        fields = {name: getattr(record, name) for name in JobStatus.model_fields}
+        if record.summary:  # The solve may have added to those of the input.
+            fields["warnings"] = record.summary.warnings
+        return cls(links=links, **fields)
 
 
 def _record(job_id: Annotated[str, Path(alias="id")], backend: TheBackend) -> JobRecord:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Sparse, diagonal_matrix
-from smoothsdp.solver import cholesky
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.definiteness import is_diagonal
+from smoothsdp.solver.factoring import Factorizer
 from smoothsdp.solver.rounding_errors import gamma
 
 # An attempt factors with at most this share of its shift, and leaves the rest for rounding errors.
@@ -15,9 +15,8 @@ _CHEAP_NANOSECONDS = 1e8
 
 
 class CholeskyProver:
-    def __init__(self, plan: cholesky.Plan) -> None:
-        self._plan = plan
-        self._work = plan.flops / 30 + 20 * plan.entries + 300 * len(plan.order)
+    def __init__(self, factorizer: Factorizer) -> None:
+        self._factorizer, self._work = factorizer, factorizer.work
 
     def work(self, S: Cost, shift: float) -> float:
         return self._work
@@ -38,11 +37,11 @@ class CholeskyProver:
         if proof := _read_off_diagonal(S):
             return proof
         failed = -estimate
-        shift = max(_USABLE * shift, 1.05 * failed, gamma(4) * S.norm)
+        shift = max(_USABLE * shift, 1.05 * failed, gamma(4) * S.norm_bound)
         growth = 2.0 if tight else 8.0
         # This ends: from 2‖S‖∞ on, the matrix is strongly diagonally dominant.
         while (proof := self._factor(S, shift, estimate, 0.1 * shift)) is None:
-            if not shift < 1e3 * S.norm:
+            if not shift < 1e3 * S.norm_bound:
                 raise FloatingPointError("the slack matrix has entries that are not finite")
             failed, shift, growth = shift, growth * shift, min(2 * growth, 16)
         # Bisect what the growing steps have skipped.
@@ -56,31 +55,13 @@ class CholeskyProver:
         return proof
 
     def _factor(self, S: Cost, shift: float, estimate: float, error_budget: float) -> Proof | None:
-        shifted = _shifted(S.explicit(), shift)
-        factor = cholesky.factor(self._plan, shifted)
-        if factor is None:
+        shifted = self._factorizer.factor(S, shift)
+        if shifted is None or not np.isfinite(error := shifted.error(min(error_budget, shift))):
             return None
-        error = factor.worst_case_error()
-        if error > min(error_budget, shift):
-            error = factor.measured_error()
-        # Adding the shift rounded the diagonal, and the sum below rounds too.
-        error += gamma(4) * (float(shifted.diagonal().max()) + shift + error)
-        return Proof(-(shift + error), estimate, "cholesky", solve=factor.solve)
-
-
-def _shifted(matrix: Sparse | Array, shift: float) -> Sparse | Array:
-    n = matrix.shape[0]
-    if not isinstance(matrix, np.ndarray):
-        return matrix + diagonal_matrix(np.full(n, shift))
-    shifted = matrix.copy()
-    shifted.flat[:: n + 1] += shift
-    return shifted
+        return Proof(-(shift + error) * (1 + gamma(4)), estimate, "cholesky", solve=shifted.solve)
 
 
 def _read_off_diagonal(S: Cost) -> Proof | None:
     """A diagonal S is its own factorization LDLᵀ, so that λmin is exact, even for S = 0."""
-    matrix, diagonal = S.explicit(), S.diagonal()
-    entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
-    if np.count_nonzero(entries) > np.count_nonzero(diagonal):
-        return None
-    return Proof(float(diagonal.min()), float(diagonal.min()), "cholesky")
+    least = float(S.diagonal().min())
+    return Proof(least, least, "cholesky") if is_diagonal(S) else None

@@ -136,6 +136,17 @@ def scale(_: Any, factor: Any, value: Any) -> Any:
 
 
 @intrinsic
+def times_i(_: Any, value: Any) -> Any:
+    """times_i(value): the lanes, read as four complex numbers, times the imaginary unit."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        swapped = _shuffle(builder, arguments[0], [lane ^ 1 for lane in range(LANES)])
+        return builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * (LANES // 2)))
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
 def total(_: Any, value: Any) -> Any:
     """total(value): the sum of the lanes."""
 

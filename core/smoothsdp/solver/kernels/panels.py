@@ -3,6 +3,8 @@
 The factor L is cut into *panels* of adjacent columns. Panel J has the columns cuts[J]:cuts[J+1]
 and the sorted rows rows[row_starts[J]:row_starts[J+1]], its own columns first. Its numbers lie
 row by row in values[value_starts[J]:value_starts[J+1]], with zeros above the diagonal.
+
+The matrix is L·diag(signs)·Lᵀ. A limited number of signs may be −1.
 """
 
 import math
@@ -13,6 +15,7 @@ from numpy import uint64 as uint  # an unsigned index needs no check for wrap-ar
 
 from smoothsdp.arrays import Indices, Reals
 from smoothsdp.solver.kernels.jit import kernel, strict_kernel
+from smoothsdp.solver.kernels.lanes import LANES, load, multiply_add, scale, store
 
 # Panels up to this wide are factored here, and wider ones by LAPACK.
 NARROW = 12
@@ -85,21 +88,42 @@ def _least(numbers: Indices) -> int:
 
 
 @strict_kernel
-def scatter(panels: Panels, indptr: Indices, indices: Indices, data: Reals, values: Reals) -> bool:
-    """Add the lower triangle of a symmetric CSR matrix to the panels; False if it does not fit."""
-    position = np.full(len(indptr) - 1, -1, np.int64)
+def scatter(
+    panels: Panels,
+    order: Indices,
+    position: Indices,
+    indptr: Indices,
+    indices: Indices,
+    data: Reals,
+    values: Reals,
+) -> bool:
+    """Add the reordered lower triangle of a symmetric CSR matrix; False if it does not fit."""
+    slot = np.full(panels.cuts[-1], -1, np.int64)
     for J in range(len(panels.cuts) - 1):
         start, first = panels.value_starts[J], panels.cuts[J]
         width = panels.cuts[J + 1] - first
         for k in range(panels.row_starts[J], panels.row_starts[J + 1]):
-            position[panels.rows[k]] = start + (k - panels.row_starts[J]) * width
-        for column in range(first, first + width):
-            for k in range(indptr[column], indptr[column + 1]):
-                if indices[k] >= column:
-                    if position[indices[k]] < start:
+            slot[panels.rows[k]] = start + (k - panels.row_starts[J]) * width
+        for column in range(first, min(first + width, len(order))):
+            for k in range(indptr[order[column]], indptr[order[column] + 1]):
+                row = position[indices[k]]
+                if row >= column:
+                    if slot[row] < start:
                         return False
-                    values[position[indices[k]] + column - first] += data[k]
+                    values[slot[row] + column - first] += data[k]
     return True
+
+
+@strict_kernel
+def scatter_border(panels: Panels, order: Indices, border: Reals, values: Reals) -> None:
+    """Add the columns of the border, which are the last rows of every panel before its corner."""
+    count = border.shape[1]
+    for J in range(len(panels.cuts) - 1):
+        first, width = panels.cuts[J], panels.cuts[J + 1] - panels.cuts[J]
+        start = panels.value_starts[J + 1] - count * width
+        for c in range(width if first < len(order) else 0):
+            for r in range(count):
+                values[start + r * width + c] += border[order[first + c], r]
 
 
 @strict_kernel
@@ -110,15 +134,17 @@ def eliminate(
     target: Reals,
     left: Reals,
     right: Reals,
+    signs: Reals,
+    allowance: Indices,
     factoring: bool,
     position: Indices,
     scratch: Reals,
 ) -> int:
-    """Subtract left·rightᵀ from the panels first:last of the target.
+    """Subtract left·diag(signs)·rightᵀ from the panels first:last of the target.
 
     When `factoring`, all three are one array, and each panel is factored after the earlier ones
     are subtracted. Then the return value is the first panel that is too wide to be factored here
-    (its updates are done), or −1 at a pivot that is not positive. Otherwise it is `last`.
+    (its updates are done), or −1 where `factor_panel` fails. Otherwise it is `last`.
     """
     cuts, rows, row_starts, value_starts, updates, update_starts = panels
     for J in range(first, last):
@@ -134,13 +160,17 @@ def eliminate(
                 for c in range(span):
                     column = rows[uint(row_at + c)]
                     for d in range(depth):
-                        factor = right[uint(value_at + c * depth + d)]
+                        factor = right[uint(value_at + c * depth + d)] * signs[uint(cuts[K] + d)]
                         for r in range(c, reach):
                             at = uint(position[uint(rows[uint(row_at + r)])] + column)
                             target[at] -= factor * left[uint(value_at + r * depth + d)]
                 continue
             tall = left[value_at : value_at + reach * depth].reshape(reach, depth)
             short = right[value_at : value_at + span * depth].reshape(span, depth)
+            for d in range(depth):
+                if signs[uint(cuts[K] + d)] < 0:
+                    short = _signed(short, signs, cuts[K])
+                    break
             np.dot(tall, short.T, scratch[: reach * span].reshape(reach, span))
             for r in range(reach):
                 row = position[uint(rows[uint(row_at + r)])]
@@ -153,13 +183,28 @@ def eliminate(
         if factoring:
             if width > NARROW:
                 return J
-            if not _factor_narrow(target, value_starts[J], height, width):
+            if not factor_panel(panels, J, target, signs, allowance):
                 return -1
     return last
 
 
 @strict_kernel
-def _factor_narrow(values: Reals, start: int, height: int, width: int) -> bool:
+def _signed(block: Reals, signs: Reals, first: int) -> Reals:
+    signed = np.empty_like(block)
+    for r in range(len(block)):
+        for d in range(block.shape[1]):
+            signed[r, d] = block[r, d] * signs[first + d]
+    return signed
+
+
+@strict_kernel
+def factor_panel(panels: Panels, J: int, values: Reals, signs: Reals, allowance: Indices) -> bool:
+    """Factor a panel that has all its updates. False at a pivot of 0, or one negative too many.
+
+    allowance[0] counts the negative pivots that may still come.
+    """
+    first, start = panels.cuts[J], panels.value_starts[J]
+    width, height = panels.cuts[J + 1] - first, panels.row_starts[J + 1] - panels.row_starts[J]
     for c in range(width):
         pivot_row = start + c * width
         inverse = 0.0
@@ -167,44 +212,62 @@ def _factor_narrow(values: Reals, start: int, height: int, width: int) -> bool:
             row = start + r * width
             entry = values[uint(row + c)]
             for d in range(c):
-                entry -= values[uint(row + d)] * values[uint(pivot_row + d)]
+                entry -= values[uint(row + d)] * values[uint(pivot_row + d)] * signs[first + d]
             if r > c:
                 values[uint(row + c)] = entry * inverse
-            elif 0 < entry < math.inf:
-                values[uint(row + c)] = math.sqrt(entry)
-                inverse = 1 / math.sqrt(entry)
-            else:
+                continue
+            if entry < 0:
+                signs[first + c] = -1.0
+                allowance[0] -= 1
+            if allowance[0] < 0 or not 0 < abs(entry) < math.inf:
                 return False
+            values[uint(row + c)] = math.sqrt(abs(entry))
+            inverse = signs[first + c] / math.sqrt(abs(entry))
     return True
 
 
 @kernel
-def solve_in_place(panels: Panels, values: Reals, B: Reals) -> None:
-    """B ← (LLᵀ)⁻¹B."""
+def solve_in_place(panels: Panels, values: Reals, signs: Reals, B: Reals) -> None:
+    """B ← (L·diag(signs)·Lᵀ)⁻¹B."""
     cuts, rows, row_starts, value_starts = panels[:4]
     count, columns = len(cuts) - 1, B.shape[1]
     for J in range(count):
         width = cuts[J + 1] - cuts[J]
         for r in range(row_starts[J + 1] - row_starts[J]):
-            i, at = uint(rows[row_starts[J] + r]), value_starts[J] + r * width
-            for c in range(min(r, width)):
-                entry, j = values[uint(at + c)], uint(cuts[J] + c)
-                for k in range(columns):
-                    B[i, k] -= entry * B[j, k]
-            if r < width:
-                for k in range(columns):
-                    B[i, k] /= values[at + r]
+            i, at = rows[uint(row_starts[J] + r)], value_starts[J] + r * width
+            own = 1 / values[uint(at + r)] if r < width else 1.0
+            for k in range(0, columns, LANES):
+                left = columns - k
+                row = load(B, i * columns + k, left)
+                for c in range(min(r, width)):
+                    known = load(B, (cuts[J] + c) * columns + k, left)
+                    row = multiply_add(-values[uint(at + c)], known, row)
+                store(B, i * columns + k, left, scale(own, row))
     for J in range(count - 1, -1, -1):
         width = cuts[J + 1] - cuts[J]
-        for r in range(row_starts[J + 1] - row_starts[J] - 1, -1, -1):
-            i, at = uint(rows[row_starts[J] + r]), value_starts[J] + r * width
-            if r < width:
-                for k in range(columns):
-                    B[i, k] /= values[at + r]
-            for c in range(min(r, width)):
-                entry, j = values[uint(at + c)], uint(cuts[J] + c)
-                for k in range(columns):
-                    B[j, k] -= entry * B[i, k]
+        for c in range(width - 1, -1, -1):
+            j, at = cuts[J] + c, value_starts[J] + c
+            own = 1 / values[uint(at + c * width)]
+            for k in range(0, columns, LANES):
+                left = columns - k
+                row = scale(signs[uint(j)], load(B, j * columns + k, left))
+                for r in range(c + 1, row_starts[J + 1] - row_starts[J]):
+                    known = load(B, rows[uint(row_starts[J] + r)] * columns + k, left)
+                    row = multiply_add(-values[uint(at + r * width)], known, row)
+                store(B, j * columns + k, left, scale(own, row))
+
+
+@kernel
+def row_squares(panels: Panels, values: Reals, squares: Reals) -> None:
+    """Add the squared length of each row of L to `squares`."""
+    cuts, rows, row_starts, value_starts = panels[:4]
+    for J in range(len(cuts) - 1):
+        width = cuts[J + 1] - cuts[J]
+        for r in range(row_starts[J + 1] - row_starts[J]):
+            length, at = 0.0, value_starts[J] + r * width
+            for c in range(width):
+                length += values[uint(at + c)] ** 2
+            squares[rows[row_starts[J] + r]] += length
 
 
 @strict_kernel

@@ -2,6 +2,7 @@
 
 A sweep replaces each row in turn by y ← radius·unit((1+β)·unit(−g) − β·unit(y)), where
 g = Σ_{j≠i} C_ij y_j. With β = 0 that is the best row given the others; every β < 1 lowers the cost.
+Complex arrays arrive as their real views, so that complex data is twice as long as its indices.
 """
 
 import math
@@ -12,7 +13,7 @@ from numpy import uint64 as uint  # an unsigned index needs no check for wrap-ar
 from smoothsdp.arrays import Indices, Reals
 from smoothsdp.solver.kernels.jit import inlined, kernel
 from smoothsdp.solver.kernels.lanes import LANES, load, multiply_add, scale, store, total, zeros
-from smoothsdp.solver.kernels.rows import combine, dot, gather
+from smoothsdp.solver.kernels.rows import add_multiple, combine, dot, gather_either
 
 
 @kernel
@@ -27,6 +28,13 @@ def project_rows(Y: Reals, squared_radii: Reals, U: Reals) -> None:
     """Remove from each row of U its part along that row of Y."""
     for i in range(len(Y)):
         combine(1.0, U, i, -dot(U, i, Y, i) / squared_radii[i], Y, i)
+
+
+@kernel
+def subtract_rows(weights: Reals, A: Reals, U: Reals) -> None:
+    """U ← U − diag(weights)·A."""
+    for i in range(len(U)):
+        combine(1.0, U, i, -weights[i], A, i)
 
 
 @inlined
@@ -72,6 +80,19 @@ def _relax(
     return result
 
 
+@inlined
+def _relax_one(
+    Y: Reals, i: int, radii: Reals, G: Reals, momentum: float, notes: Reals, moves: Reals, r: int
+) -> float:
+    """Update row i, whose sum is G[0], and leave its move in moves[r]."""
+    width = Y.shape[1]
+    for at in range(0, width, LANES):
+        store(moves, r * width + at, width - at, load(Y, i * width + at, width - at))
+    moved = _relax(Y, i, 1, radii, G, momentum, notes)
+    combine(-1.0, moves, r, 1.0, Y, i)
+    return moved
+
+
 @kernel
 def sweep_sparse(
     indptr: Indices,
@@ -89,37 +110,65 @@ def sweep_sparse(
     C has no diagonal, and no entry joins two rows of one batch, batches[b]:batches[b+1]. G is
     scratch space for a batch.
     """
-    notes = np.empty((3, len(G)))
+    notes, is_complex = np.empty((3, len(G))), len(data) > len(indices)
     for sweep in range(len(motion)):
         moved = 0.0
         for b in range(len(batches) - 1):
             first, count = batches[b], batches[b + 1] - batches[b]
             for r in range(count):
                 start, stop = indptr[uint(first + r)], indptr[uint(first + r + 1)]
-                gather(indices, data, start, stop, Y, G, r)
+                gather_either(is_complex, indices, data, start, stop, Y, G, r)
             moved += _relax(Y, first, count, radii, G, momentum, notes)
         motion[sweep] = moved
 
 
 @kernel
-def sweep_dense(C: Reals, radii: Reals, Y: Reals, G: Reals, momentum: float, motion: Reals) -> None:
-    """The same for a dense C without a diagonal.
+def sweep_batch(
+    C: Reals, first: int, positions: Indices, radii: Reals, Y: Reals, G: Reals, momentum: float
+) -> float:
+    """Update len(G) rows from `first` on, for a dense C without a diagonal; return their motion.
 
-    BLAS forms the sums g for len(G) rows at once, and each is then corrected for the rows of its
-    batch that have moved since.
+    G holds their sums g, from BLAS. Each is corrected for the rows of the batch that have moved
+    since. `positions` is 0, 1, 2, ….
     """
     notes, g, moves = np.empty((3, 1)), np.empty((1, Y.shape[1])), np.empty_like(G)
-    positions = np.arange(len(G)).astype(np.int32)
-    for sweep in range(len(motion)):
-        moved = 0.0
-        for first in range(0, len(Y), len(G)):
-            count = min(len(G), len(Y) - first)
-            np.dot(C[first : first + count], Y, G[:count])
-            for r in range(count):
-                gather(positions, C[first + r, first:], 0, r, moves, g, 0)
-                combine(1.0, g, 0, 1.0, G, r)
-                for k in range(Y.shape[1]):
-                    moves[r, k] = Y[first + r, k]
-                moved += _relax(Y, first + r, 1, radii, g, momentum, notes)
-                combine(-1.0, moves, r, 1.0, Y, first + r)
-        motion[sweep] = moved
+    parts, moved = C.shape[1] // len(C), 0.0
+    for r in range(len(G)):
+        gather_either(parts == 2, positions, C[first + r, parts * first :], 0, r, moves, g, 0)
+        combine(1.0, g, 0, 1.0, G, r)
+        moved += _relax_one(Y, first + r, radii, g, momentum, notes, moves, r)
+    return moved
+
+
+@kernel
+def sweep_low_rank(
+    indptr: Indices,
+    indices: Indices,
+    data: Reals,
+    factor: Reals,
+    weights: Reals,
+    own: Reals,
+    positions: Indices,
+    radii: Reals,
+    Y: Reals,
+    along: Reals,
+    momentum: float,
+) -> float:
+    """Sweep once for C = sparse + U·diag(weights)·Uᴴ, and return the motion.
+
+    The sparse part has no diagonal, and `own` is that of the other. `along` is kept equal to
+    diag(weights)·UᴴY. `positions` is 0, 1, 2, ….
+    """
+    notes, G, move = np.empty((3, 1)), np.empty((2, Y.shape[1])), np.empty((1, Y.shape[1]))
+    count, moved = len(weights), 0.0
+    parts = factor.shape[1] // count
+    for i in range(len(Y)):
+        gather_either(len(data) > len(indices), indices, data, indptr[i], indptr[i + 1], Y, G, 0)
+        gather_either(parts == 2, positions, factor[i], 0, count, along, G, 1)
+        combine(1.0, G, 0, 1.0, G, 1)
+        combine(1.0, G, 0, -own[i], Y, i)
+        moved += _relax_one(Y, i, radii, G, momentum, notes, move, 0)
+        for c in range(count):
+            imaginary = -weights[c] * factor[i, 2 * c + 1] if parts == 2 else 0.0
+            add_multiple(along, c, weights[c] * factor[i, parts * c], imaginary, move, 0)
+    return moved

@@ -1,0 +1,55 @@
+"""What the kinds share in writing an answer, and in checking one."""
+
+import numpy as np
+
+from smoothsdp.arrays import Array, Reals, hermitian
+from smoothsdp.inputs.graphs import WeightedGraph
+from smoothsdp.result import Answer
+
+# How far an answer may be from its constraints, through rounding.
+TOLERANCE = 1e-9
+
+
+class NotFeasible(ValueError):
+    """An answer is not a point of its problem."""
+
+
+def require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise NotFeasible(otherwise)
+
+
+def array_in(array: Array | None, shape: tuple[int, ...], dtype: type = float) -> Array:
+    """An array of an answer, which must be there with this shape."""
+    if array is None or array.shape != shape or not np.can_cast(array.dtype, dtype):
+        raise NotFeasible(f"an array of shape {shape} is missing")
+    return array.astype(dtype, copy=False)
+
+
+def unit_entries(array: Array | None, n: int, dtype: type = float) -> Array:
+    """Signs, or phases if the type is complex."""
+    array = array_in(array, (n,), dtype)
+    require((abs(abs(array) - 1) <= TOLERANCE).all(), "an entry is not of size 1")
+    return array
+
+
+def orthonormal_rows(array: Array | None, shape: tuple[int, ...], dtype: type = float) -> Array:
+    """A matrix with orthonormal rows, or a stack of them."""
+    array = array_in(array, shape, dtype)
+    error = abs(array @ hermitian(array) - np.eye(shape[-2])).max()
+    require(error <= TOLERANCE, "a matrix is not orthogonal")
+    return array
+
+
+def require_nodes(answer: Answer, nodes: Array) -> None:
+    is_same = answer.nodes is not None and answer.nodes.tolist() == nodes.tolist()
+    require(is_same, "the nodes are not those of the problem")
+
+
+def sides(graph: WeightedGraph, signs: Reals) -> Answer:
+    return Answer(nodes=graph.nodes, assignment=signs.astype(np.int64))
+
+
+def signs_in(graph: WeightedGraph, answer: Answer) -> Reals:
+    require_nodes(answer, graph.nodes)
+    return unit_entries(answer.assignment, len(graph.nodes))

@@ -1,0 +1,80 @@
+"""Two communities in a graph: the split with the most edges inside, beyond what chance gives."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from smoothsdp.arrays import Reals
+from smoothsdp.errors import InvalidProblem
+from smoothsdp.inputs.graphs import Graph
+from smoothsdp.inputs.reading import FieldReading
+from smoothsdp.low_rank import LowRank
+from smoothsdp.problems.answers import sides, signs_in
+from smoothsdp.problems.base import Example, Problem
+from smoothsdp.result import Answer
+from smoothsdp.solver.costs import as_cost
+from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
+from smoothsdp.solver.rounding import Relaxed
+from smoothsdp.solver.rounding_errors import long_gamma
+from smoothsdp.solver.sdp import Sdp
+
+
+class Communities(Problem):
+    """The split of a graph into two communities, with a bound that no split exceeds."""
+
+    main_input = "graph"
+    examples = (
+        Example(
+            "communities",
+            "Two triangles joined by one edge: each is a community",
+            {
+                "kind": "communities",
+                "graph": {"edges": [[1, 2], [2, 3], [3, 1], [3, 4], [4, 5], [5, 6], [6, 4]]},
+            },
+        ),
+    )
+
+    kind: Literal["communities"]
+    graph: Graph
+    model: Literal["sbm", "modularity"] = "sbm"
+    """`sbm` maximises sᵀ(A − λ11ᵀ)s for the edge density λ; `modularity` is Newman's."""
+
+    def check(self, field: FieldReading) -> None:
+        if self.model == "modularity" and (self.graph.adjacency.data < 0).any():
+            raise InvalidProblem('modularity needs weights of 0 or more; use model "sbm"', "graph")
+
+    def manifold(self) -> FixedDiagonal:
+        return FixedDiagonal(np.ones(len(self.graph.nodes)))
+
+    def _null_model(self) -> tuple[Reals, float, float]:
+        """u, w and c for which the objective is c·sᵀ(A − w·uuᵀ)s."""
+        adjacency, n = self.graph.adjacency, len(self.graph.nodes)
+        total = math.fsum(adjacency.data)
+        if self.model == "sbm" or not total:
+            return np.ones(n), total / max(n * (n - 1), 1), 1.0
+        return (adjacency @ np.ones(n, np.longdouble)).astype(float), 1 / total, 0.5 / total
+
+    def relax(self) -> Sdp:
+        """The penalty stands in for the constraint X1 = 0, which is not smooth."""
+        adjacency, (u, weight, factor) = self.graph.adjacency, self._null_model()
+        cost = as_cost(LowRank(-adjacency, u[:, None], np.array([weight])))
+        error = 8 * long_gamma(len(u)) * factor * float(abs(adjacency.data).sum())
+        return Sdp(cost, self.manifold(), 0.0, -factor, error)
+
+    def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
+        """Under `sbm`, the signs of the leading axis of Y.
+
+        They agree with planted and published labels as well as the split of the highest value, or
+        better: that one also fits the noise.
+        """
+        if self.model == "sbm" and not relaxed.options.rounding_seconds:
+            Y = relaxed.Y
+            signs = np.copysign(1.0, Y @ np.linalg.eigh(Y.T @ Y)[1][:, -1])
+            return (sides(self.graph, signs * signs[0]),) * 2
+        found = relaxed.to_signs()
+        return sides(self.graph, found.best), sides(self.graph, found.before_polish)
+
+    def evaluate(self, answer: Answer) -> float:
+        signs, (u, weight, factor) = signs_in(self.graph, answer), self._null_model()
+        return factor * float(signs @ (self.graph.adjacency @ signs) - weight * (u @ signs) ** 2)

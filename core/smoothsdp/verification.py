@@ -1,0 +1,214 @@
+"""A second opinion on a result, from the problem's data with numpy and scipy alone.
+
+It shares the standard form with the solver, and nothing else: no kernel, no manifold operation,
+no eigensolver and no factorization.
+"""
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigvalsh, eigvalsh_tridiagonal
+from scipy.sparse.linalg import splu
+
+from smoothsdp.arrays import Array, hermitian
+from smoothsdp.low_rank import LowRank
+from smoothsdp.problems import validate
+from smoothsdp.problems.answers import NotFeasible
+from smoothsdp.problems.base import Problem
+from smoothsdp.result import Result, Status
+from smoothsdp.solver.sdp import RESOLUTION
+
+Method = Literal["eigenvalues", "inertia", "lanczos"]
+
+_MAX_DENSE = 2500
+_LANCZOS_STEPS = 1000
+# What this check's own roundings can amount to, as a share of the size of the terms.
+_NOISE = 2e-13
+
+
+@dataclass(frozen=True)
+class Verification:
+    """True if every claim of the result held."""
+
+    failures: list[str]
+    """The claims that did not, each beginning with its field."""
+    method: Method | None
+    """How `lambda_min` was checked. `lanczos` can refute a claim, but does not prove one."""
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+def verify(
+    problem: Problem | Mapping[str, Any],
+    result: Result | Mapping[str, Any] | str | os.PathLike[str],
+) -> Verification:
+    """Recheck Y, the objective, the certificate, the status and the rounding of a result.
+
+    `problem` is the request, or what `validate` made of it. `result` is a `Result`, the JSON of
+    `GET /jobs/{id}/result`, or the path of a `result.npz`.
+    """
+    problem = problem if isinstance(problem, Problem) else validate(problem)
+    if not isinstance(result, Result):
+        result = (
+            Result.model_validate(result) if isinstance(result, Mapping) else Result.load(result)
+        )
+    check = _Check(problem, result)
+    with np.errstate(all="ignore"):
+        failures = list(check.failures())
+    return Verification(failures, check.method)
+
+
+class _Check:
+    def __init__(self, problem: Problem, result: Result) -> None:
+        self.problem, self.result, self.sdp = problem, result, problem.relax()
+        self.constraints = self.sdp.manifold.equalities()
+        self.method: Method | None = None
+
+    def failures(self) -> Iterator[str]:
+        result, certificate, A, cost = (
+            self.result,
+            self.result.certificate,
+            self.constraints,
+            self.sdp.cost,
+        )
+        Y, multipliers = result.Y, certificate.multipliers
+        if (
+            result.kind != self.problem.kind
+            or Y.shape != (A.n, result.rank)
+            or multipliers.shape != A.b.shape
+        ):
+            yield "kind, Y or multipliers: they do not fit this problem"
+            return
+        if not (
+            np.isfinite(Y).all()
+            and np.isfinite(multipliers).all()
+            and math.isfinite(certificate.lambda_min)
+        ):
+            yield "Y or certificate: a number is not finite"
+            return
+        adjoint = sparse.csr_array((A.data * multipliers[A.owner], (A.row, A.col)), (A.n, A.n))
+        C = LowRank(cost.explicit(), cost.factor, cost.weights)  # type: ignore[arg-type]
+        S = LowRank(C.sparse - adjoint, C.factor, C.weights)
+        trace = float(np.vdot(Y, Y).real)
+        size = abs(self.sdp.factor) * trace * cost.norm_bound + abs(self.sdp.offset)
+        self.noise = _NOISE * size
+
+        objective = self.sdp.offset + self.sdp.factor * float(np.vdot(Y, C @ Y).real)
+        yield from _differs("objective", result.objective, objective, self.noise)
+        yield from self._feasibility()
+        slack_size = cost.norm_bound + float(abs(adjoint).sum(axis=1).max())
+        if not self._has_none_below(S, certificate.lambda_min - _NOISE * slack_size - 1e-300):
+            yield f"lambda_min: S has an eigenvalue below {certificate.lambda_min:g}"
+        yield from self._bound(trace)
+        yield from self._rounding()
+
+    def _feasibility(self) -> Iterator[str]:
+        A, Y, claimed = self.constraints, self.result.Y, self.result.certificate.infeasibility
+        X = sum(column[A.row] * column[A.col].conj() for column in Y.T)
+        terms = (A.data.conj() * X).real
+        values, scale = np.bincount(A.owner, terms, len(A.b)), abs(A.b).max() or 1
+        noise = _NOISE * np.bincount(A.owner, abs(terms), len(A.b)).max() / scale
+        infeasibility = float(abs(values - A.b).max() / scale)
+        yield from _differs("infeasibility", claimed, infeasibility, 50 * noise + 1e-9 * claimed)
+        is_solved = self.result.status in (Status.OPTIMAL, Status.CONVERGED)
+        if is_solved and not claimed <= max(self.problem.options.tolerance, RESOLUTION):
+            yield f"status: it is {self.result.status}, but Y is not feasible"
+
+    def _bound(self, trace: float) -> Iterator[str]:
+        sdp, result, certificate = self.sdp, self.result, self.result.certificate
+        bound, R = certificate.bound, certificate.trace_bound
+        if bound is None or R is None:
+            if result.status == Status.OPTIMAL or bound is not None:
+                yield "bound: neither it nor the status optimal can stand without a trace bound"
+            return
+        if not sdp.manifold.trace_bound * (1 - 1e-6) <= R:
+            yield f"trace_bound: the constraints allow a trace of {sdp.manifold.trace_bound:g}"
+        terms = self.constraints.b * certificate.multipliers
+        dual = math.fsum(terms.tolist()) + R * min(certificate.lambda_min, 0)
+        proven = sdp.offset + sdp.factor * dual
+        if not (bound - proven) / sdp.factor <= 1e-15 * (
+            abs(terms).sum() + abs(dual) + abs(sdp.offset / sdp.factor)
+        ):
+            yield f"bound: the multipliers and lambda_min prove {proven:.15g}, not {bound:.15g}"
+        gap, size = abs(result.objective - bound), max(abs(result.objective), abs(bound))
+        yield from _differs("gap_bound", certificate.gap_bound, gap, 1e-12 * gap)
+        yield from _differs("relative_gap", certificate.relative_gap, gap and gap / size, 1e-12)
+        allowed = self.problem.options.tolerance * size + RESOLUTION * R * sdp.cost.norm
+        if result.status == Status.OPTIMAL and not gap <= allowed * (1 + 1e-9):
+            yield f"status: it is optimal, but the gap is {gap:g} and only {allowed:g} is allowed"
+
+    def _rounding(self) -> Iterator[str]:
+        rounding, bound = self.result.rounding, self.result.certificate.bound
+        if rounding is None:
+            return
+        try:
+            value = self.problem.evaluate(rounding)
+        except NotFeasible as error:
+            yield f"rounding: {error}"
+            return
+        yield from _differs("rounding.value", rounding.value, value, self.noise)
+        if bound is not None:
+            yield from _differs("rounding.gap", rounding.gap, abs(bound - value), self.noise)
+            if not (bound - value) * np.sign(self.sdp.factor) <= self.noise:
+                yield f"bound: the rounding's value, {value:.15g}, is beyond it"
+            if rounding.guarantee and not value >= rounding.guarantee * bound - self.noise:
+                yield "rounding.guarantee: the value is below that share of the bound"
+
+    def _has_none_below(self, S: LowRank, limit: float) -> bool:
+        n = S.shape[0]
+        if n <= _MAX_DENSE or isinstance(S.sparse, np.ndarray):
+            self.method = "eigenvalues"
+            return bool(eigvalsh(np.asarray(S.toarray()), subset_by_index=(0, 0))[0] >= limit)
+        if self.result.certificate.method == "cholesky":
+            self.method = "inertia"
+            return _is_definite(
+                LowRank(S.sparse - limit * sparse.eye_array(n), S.factor, S.weights)
+            )
+        self.method = "lanczos"
+        return _least_ritz_value(S) >= limit
+
+
+def _differs(field: str, claimed: float | None, found: float, noise: float) -> Iterator[str]:
+    if claimed is None or not abs(claimed - found) <= noise:
+        yield f"{field}: it is {found:.15g}, not {claimed}"
+
+
+def _is_definite(S: LowRank) -> bool:
+    """By the signs of the pivots of the sparse part, and of the Schur complement of the rest."""
+    try:
+        factor = splu(
+            sparse.csc_array(S.sparse, dtype=S.dtype), "MMD_AT_PLUS_A", diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )  # fmt: skip
+    except RuntimeError:  # A pivot is zero.
+        return False
+    negative = np.count_nonzero(factor.U.diagonal().real < 0)
+    if len(S.weights):
+        V = S.factor * np.sqrt(abs(S.weights))
+        corner = np.diag(-np.sign(S.weights)) - hermitian(V) @ factor.solve(V.astype(S.dtype))
+        negative += np.count_nonzero(eigvalsh(corner) < 0) - np.count_nonzero(S.weights > 0)
+    return bool(negative == 0 and (factor.perm_r == factor.perm_c).all())
+
+
+def _least_ritz_value(S: LowRank) -> float:
+    vector: Array = np.random.default_rng().standard_normal(S.shape[0]).astype(S.dtype)
+    vector, previous = vector / np.linalg.norm(vector), np.zeros_like(vector)
+    diagonal: list[float] = []
+    off_diagonal = [0.0]
+    while len(diagonal) < _LANCZOS_STEPS and (off_diagonal[-1] or not diagonal):
+        following = S @ vector - off_diagonal[-1] * previous
+        diagonal.append(np.vdot(vector, following).real)
+        following -= diagonal[-1] * vector
+        off_diagonal.append(float(np.linalg.norm(following)))
+        previous, vector = vector, following / off_diagonal[-1]
+    return float(eigvalsh_tridiagonal(diagonal, off_diagonal[1:-1], "i", (0, 0))[0])
