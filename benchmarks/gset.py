@@ -1,6 +1,6 @@
 """Send a folder of Gset graphs to a fresh service with curl, and print how each was solved.
 
-    python benchmarks/gset.py [FOLDER]
+    scripts/bench gset [FOLDER]
 
 FOLDER is $SMOOTHSDP_TEST_DATA/gset by default. Where it has a table1.csv, each answer is compared
 with the published bound, the best known cut and the fastest solver's time in the paper. The exit
@@ -8,22 +8,11 @@ code is 1 if an answer is not optimal, is over 0.1 from that bound, or cuts unde
 """
 
 import csv
-import json
 import re
-import subprocess
 import sys
 from pathlib import Path
 
-from harness import data_folder, fresh_service, print_row
-
-
-def solve(url: str, graph: Path) -> dict:
-    form = ["-F", "kind=maxcut", "-F", f"graph=@{graph}", "-H", "Prefer: wait=600"]
-    answer = subprocess.check_output(["curl", "-sS", "--noproxy", "*", *form, f"{url}/solve"])
-    job = json.loads(answer)
-    if not job.get("summary"):
-        sys.exit(f"{graph.name} was not solved: {job}")
-    return job["summary"]
+from harness import data_folder, fresh_service, print_header, print_row
 
 
 def main() -> int:
@@ -36,12 +25,12 @@ def main() -> int:
 
     columns = ["graph", "nodes", "status", "bound", "paper", "rank", "seconds", "proof"]
     columns += ["paper's best", "hyperplane", "cut", "of best known"]
-    print_row(*columns)
-    print_row(*["---"] * len(columns))
+    print_header(*columns)
     times, shares, misses = [], [], []
-    with fresh_service(threads=1) as url:
+    with fresh_service(threads=1) as service:
         for graph in graphs:
-            summary, row = solve(url, graph), published.get(graph.name)
+            summary = service.solve("kind=maxcut", f"graph=@{graph}")["summary"]
+            row = published.get(graph.name)
             bound, stats, cut = (
                 summary["certificate"]["bound"],
                 summary["stats"],

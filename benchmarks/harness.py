@@ -1,16 +1,30 @@
 """What the benchmarks share."""
 
+import io
+import json
 import os
-import socket
 import subprocess
 import sys
 import tempfile
-import time
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
-from smoothsdp_service.supervisor import answers
+import httpx
+import numpy as np
+import psutil
+
+from support.processes import Processes
+
+
+@dataclass
+class Peak:
+    """Gigabytes."""
+
+    largest: float = 0.0
+    total: float = 0.0
 
 
 def data_folder(name: str) -> Path:
@@ -20,27 +34,58 @@ def data_folder(name: str) -> Path:
     return Path(root) / name
 
 
-@contextmanager
-def fresh_service(threads: int) -> Iterator[str]:
-    """The URL of a `smoothsdp serve` on loopback, with one worker and an empty data folder."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    url = f"http://127.0.0.1:{port}"
-    settings = {"SMOOTHSDP_THREADS": str(threads), "SMOOTHSDP_LOG_LEVEL": "warning"}
-    with tempfile.TemporaryDirectory() as folder:
-        flags = ["--host", "127.0.0.1", "--port", str(port), "--data-dir", folder, "--workers", "1"]
-        command = [sys.executable, "-m", "smoothsdp_service", "serve", *flags]
-        server = subprocess.Popen(command, env=os.environ | settings, stdout=subprocess.DEVNULL)
+@dataclass(frozen=True)
+class Service:
+    url: str
+    process: psutil.Process
+
+    def solve(self, *parts: str) -> dict:
+        """The finished job for these parts of a form, sent by curl."""
+        form = [word for part in parts for word in ("-F", part)]
+        command = ["curl", "-sS", "--noproxy", "*", "-H", "Prefer: wait=600", *form]
+        job = json.loads(subprocess.check_output([*command, f"{self.url}/solve"]))
+        if not job.get("summary"):
+            sys.exit(f"{parts} was not solved: {job}")
+        return job
+
+    def arrays(self, job: dict) -> dict:
+        answer = httpx.get(self.url + job["links"]["result_npz"], trust_env=False, timeout=600)
+        return dict(np.load(io.BytesIO(answer.content)))
+
+    @contextmanager
+    def watching_memory(self) -> Iterator[Peak]:
+        """Samples the resident memory of all the service's processes, 100 times a second."""
+        peak, stop = Peak(), threading.Event()
+
+        def watch() -> None:
+            while not stop.wait(0.01):
+                with suppress(psutil.NoSuchProcess):
+                    processes = [self.process, *self.process.children(recursive=True)]
+                    sizes = [process.memory_info().rss / 1e9 for process in processes]
+                    peak.largest = max(peak.largest, *sizes)
+                    peak.total = max(peak.total, sum(sizes))
+
+        watcher = threading.Thread(target=watch)
+        watcher.start()
         try:
-            while not answers(f"{url}/health/ready"):
-                if server.poll() is not None:
-                    sys.exit("the service did not start")
-                time.sleep(0.1)
-            yield url
+            yield peak
         finally:
-            server.terminate()
-            server.wait()
+            stop.set()
+            watcher.join()
+
+
+@contextmanager
+def fresh_service(threads: int) -> Iterator[Service]:
+    """A `smoothsdp serve` on loopback, with one worker and an empty data folder."""
+    with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
+        process, client = processes.serve(threads=threads)
+        yield Service(str(client.base_url), process)
 
 
 def print_row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_header(*columns: str) -> None:
+    print_row(*columns)
+    print_row(*["---"] * len(columns))

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from smoothsdp.low_rank import LowRank
 from smoothsdp.solver.costs import as_cost
 from smoothsdp.solver.factoring import Factorizer
 from smoothsdp.solving import solve
@@ -20,8 +21,10 @@ def compile_kernels() -> None:
     solve(C=full, constraints={"type": "trace"})
     for matrix in (full, full + 1j * (np.triu(full) - np.tril(full))):
         solve(C=matrix, constraints={"type": "block_diagonal", "block_size": 2})
-    factorizer = Factorizer.of(cost := as_cost(np.eye(2)))
-    factor = factorizer.factor(cost, 0.0) if factorizer else None
+    # The factor of a wide low-rank term has panels that are wide and indefinite.
+    cost = as_cost(LowRank(sparse.csr_array((n, n)), full, np.ones(n)))
+    factorizer = Factorizer.of(cost)
+    factor = factorizer.factor(cost, 1.0) if factorizer else None
     assert factor is not None
-    factor.solve(np.ones((2, 2)))
+    factor.solve(np.ones((n, 2)))
     factor.error(budget=0.0)

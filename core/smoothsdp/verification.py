@@ -143,7 +143,7 @@ class _Check:
         gap, size = abs(result.objective - bound), max(abs(result.objective), abs(bound))
         yield from _differs("gap_bound", certificate.gap_bound, gap, 1e-12 * gap)
         yield from _differs("relative_gap", certificate.relative_gap, gap and gap / size, 1e-12)
-        allowed = self.problem.options.tolerance * size + RESOLUTION * R * sdp.cost.norm
+        allowed = sdp.allowed_gap(self.problem.options.tolerance, size, R)
         if result.status == Status.OPTIMAL and not gap <= allowed * (1 + 1e-9):
             yield f"status: it is optimal, but the gap is {gap:g} and only {allowed:g} is allowed"
 

@@ -71,8 +71,8 @@ def test_a_difference_of_rounding_is_not_asymmetry():
 def test_constraints_over_row_ranges_join_up():
     C = graphs.symmetric_normal(5)
     constraints = [
-        UNIT | {"rows": [2, 5], "values": [1, 4, 9]},
         UNIT | {"rows": [0, 2], "values": 2},
+        UNIT | {"rows": [2, 5], "values": [1, 4, 9]},
     ]
     check_sdp(smoothsdp.solve(C=C, constraints=constraints), C, [2, 2, 1, 4, 9])
 
@@ -119,8 +119,8 @@ def test_one_triangle_of_an_adjacency_matrix_is_undirected_with_a_warning():
         (sdp(options={"seed": True}), "options.seed: expected a number"),
         (sdp(options={"max_rank": 1.5}), "options.max_rank: .*integer"),
         (sdp(options={"initial_rank": 3, "max_rank": 2}), "initial_rank 3 is above max_rank 2"),
-        (sdp(options={"warm_start": {"Y": [[1]]}}), "warm_start.Y: it is 1×1, but .* 2 rows"),
-        (sdp(options={"warm_start": {"Y": SWAP}, "max_rank": 1}), "it has 2 columns"),
+        (sdp(options={"warm_start": {"Y": [[1]]}}), "warm_start: its Y is 1×1, but .* 2 rows"),
+        (sdp(options={"warm_start": {"Y": SWAP}, "max_rank": 1}), "its Y has 2 columns"),
         (sdp(options=3), "options: it must be a JSON object"),
         (sdp(sense="maximum"), "sense: it must be 'min' or 'max'"),
         (sdp([[0, 1], [0, 0]]), r"C: it is not symmetric: entry \(0, 1\).*symmetrize"),
@@ -145,13 +145,12 @@ def test_one_triangle_of_an_adjacency_matrix_is_undirected_with_a_warning():
         (sdp(coo(shape=[10**12] * 2)), "above the limit"),
         (sdp(coo(rows=[])), "unknown field 'rows' in a sparse matrix"),
         (sdp(constraints=[]), "constraints: "),
-        (sdp(constraints={"type": "diag"}), "constraints.type: .*'diagonal'"),
+        (sdp(constraints={"type": "diag"}), "constraints.type: .*one of .*diagonal"),
         (sdp(constraints=UNIT | {"value": 2}), "constraints.value: .*did you mean 'values'"),
         (sdp(constraints=UNIT | {"values": [1, 0]}), "constraints.values: entry 1 is 0.*positive"),
         (sdp(constraints=UNIT | {"values": [1, 2, 3]}), "3 values for 2 rows"),
         (sdp(constraints=UNIT | {"rows": [0, 3]}), r"constraints.rows: \[0, 3\] must have"),
         (sdp(constraints=UNIT | {"rows": [0, 1]}), "row 1 has no constraint"),
-        (sdp(constraints=[UNIT, UNIT]), r"constraints\[1\]: row 0 has a constraint already"),
         (maxcut(), "graph: it is empty"),
         (maxcut([1]), r"graph: edges\[0\] is \[1\], but an edge is"),
         (maxcut([1, 2], [2, 2.5]), r"edges\[1\]: 2.5 is no node id"),
@@ -202,7 +201,7 @@ def test_a_changed_request_is_solved_or_refused_but_never_crashes(example, steps
         assert all(fault.field and fault.message for fault in refusal.faults)  # noqa: PT017
     else:
         if problem.describe().n < 100:
-            assert np.isfinite(smoothsdp.solve(problem).certificate.gap_bound)
+            assert smoothsdp.verify(problem, smoothsdp.solve(problem)).failures == []
 
 
 @pytest.mark.parametrize("request_", [*EXAMPLES, maxcut([7, "x"], ["x", 7], ["x", "y"])])

@@ -7,9 +7,15 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from smoothsdp.arrays import compact
+from smoothsdp.low_rank import LowRank
 from smoothsdp.solver import cholesky
+from smoothsdp.solver.costs import as_cost
+from smoothsdp.solver.definiteness import is_semidefinite, least_eigenvalue
+from smoothsdp.solver.elimination import plan_for
+from smoothsdp.solver.factoring import Factorizer
 from support import graphs
 from support.checks import dense
+from support.reference import definite, gaussian
 
 PATTERNS = {
     "one row": sparse.csr_array((1, 1)),
@@ -30,7 +36,7 @@ def with_least_eigenvalue(matrix, value):
 
 
 def factor(matrix):
-    return cholesky.factor(cholesky.plan_for(matrix, 10**8), matrix)
+    return cholesky.factor(plan_for(matrix, 10**8), matrix)
 
 
 def lower_triangle(found):
@@ -89,14 +95,49 @@ def test_nan_is_never_taken_for_positive(name):
 
 
 def test_an_entry_outside_the_plan_is_an_error():
-    plan = cholesky.plan_for(with_least_eigenvalue(graphs.path(60), 1.0), 10**8)
+    plan = plan_for(with_least_eigenvalue(graphs.path(60), 1.0), 10**8)
     with pytest.raises(ValueError, match="outside the planned pattern"):
         cholesky.factor(plan, with_least_eigenvalue(graphs.random_graph(60, 5), 1.0))
 
 
 def test_a_factor_that_is_too_large_is_not_planned():
-    assert cholesky.plan_for(compact(PATTERNS["random"]), 20_000) is None
+    assert plan_for(compact(PATTERNS["random"]), 20_000) is None
 
 
 def test_ordering_keeps_a_grid_sparse():
-    assert cholesky.plan_for(compact(graphs.torus(100)), 10**9).entries < 60 * 100**2
+    assert plan_for(compact(graphs.torus(100)), 10**9).entries < 60 * 100**2
+
+
+@given(
+    st.sampled_from([1, 7, 40, 200]),
+    st.sampled_from([0, 1, 3, 20, 140]),
+    st.sampled_from([0, 4]),
+    st.booleans(),
+    st.integers(0, 99),
+)
+def test_sparse_plus_low_rank_is_factored_just_when_definite(n, rank, degree, is_complex, seed):
+    rng = np.random.default_rng(seed)
+    half = sparse.triu(graphs.random_graph(n, degree, seed, "normal")) * (
+        1 + 1j if is_complex else 1
+    )
+    part = sparse.csr_array(half + half.conj().T + sparse.diags_array(rng.standard_normal(n)))
+    U, weights = gaussian(rng, (n, rank), is_complex), rng.standard_normal(rank)
+    whole = part.toarray() + (U * weights) @ U.conj().T
+    S, least = as_cost(LowRank(part, U, weights)), np.linalg.eigvalsh(whole)[0]
+    factorizer, margin = Factorizer.of(S), 1e-8 * S.norm_bound
+
+    assert factorizer.factor(S, -least - margin) is None
+    assert factorizer.factor(S, margin - least).error(budget=0.0) < margin
+    B = gaussian(rng, (n, 2), is_complex)
+    expected = np.linalg.solve(whole + (1 - least) * np.eye(n), B)
+    np.testing.assert_allclose(factorizer.factor(S, 1 - least).solve(B), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_definiteness_is_proven_closely(is_complex):
+    B = definite(np.random.default_rng(0), 30, is_complex)
+    least = np.linalg.eigvalsh(B)[0]
+    assert 0.99 * least < least_eigenvalue(as_cost(B)) <= least
+    assert is_semidefinite(as_cost(B - least * np.eye(30)))
+    indefinite = as_cost(B - 1.0001 * least * np.eye(30))
+    assert (least_eigenvalue(indefinite), is_semidefinite(indefinite)) == (0, False)

@@ -6,7 +6,8 @@ from support.processes import ROOT
 SCRIPT = """
 import gc, numpy as np, smoothsdp
 from numba.core.dispatcher import Dispatcher
-from support import graphs
+from support import graphs, planted, sdps
+from smoothsdp.problems import KINDS
 from smoothsdp.compiling import compile_kernels
 
 def compiled():
@@ -27,6 +28,17 @@ for matrix in matrices:
         smoothsdp.solve(kind="maxcut", graph=matrix, options=options)
         constraints = {"type": "diagonal", "values": np.arange(1, matrix.shape[0] + 1)}
         smoothsdp.solve(C=matrix, constraints=constraints, options=options)
+for name in sdps.CLASSES:
+    for storage in sdps.STORAGES:
+        for is_complex in (False, True):
+            smoothsdp.solve(sdps.instance(name, storage, is_complex)[0])
+for kind in KINDS.values():
+    for example in kind.examples:
+        smoothsdp.solve(example.request)
+for group in planted.GROUPS:
+    smoothsdp.solve(planted.rotations(40, 3, group, 30, 0.2, 0.3)[0])
+for is_complex in (False, True):
+    smoothsdp.solve(planted.magnitudes(200, 20, is_complex, 0.01)[0])
 assert compiled() == before, compiled() - before
 """
 

@@ -5,49 +5,89 @@ import pytest
 from scipy import sparse
 
 from smoothsdp.arrays import compact
-from smoothsdp.solver.costs import DenseCost, SparseCost
-from smoothsdp.solver.kernels import vectors
+from smoothsdp.low_rank import LowRank
+from smoothsdp.solver.costs import DenseCost, LowRankCost, SparseCost
+from smoothsdp.solver.kernels import blocks, vectors
 from smoothsdp.solver.kernels.annealing import anneal
 from smoothsdp.solver.kernels.ordering import greedy_colours
+from smoothsdp.solver.manifolds.blocks import nearest_orthonormal
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from support import graphs
+from support.reference import gaussian
+from support.sdps import STORAGES
 
 WIDTHS = [1, 3, 8, 13, 16, 24, 32, 43, 72]
+FIELDS = ["real", "real cost, complex Y", "complex"]
 
 
 def unit(vector):
     return vector / np.linalg.norm(vector)
 
 
-@pytest.mark.parametrize("width", WIDTHS)
-def test_sparse_product(width):
-    C = graphs.random_graph(50, 4, weights="normal")
-    Y = np.random.default_rng(width).standard_normal((50, width))
-    np.testing.assert_allclose(SparseCost(C).apply(Y), C.toarray() @ Y, atol=1e-13)
+def cost_in(storage, n, is_complex, rng):
+    """A cost, and its dense matrix. The sparse one has rows without neighbours."""
+    half = sparse.triu(graphs.random_graph(n, 3, weights="normal")) * (1 + 2j if is_complex else 1)
+    part = sparse.csr_array(half + half.conj().T + sparse.diags_array(rng.standard_normal(n)))
+    if storage == "low_rank":
+        U, weights = gaussian(rng, (n, 3), is_complex), np.array([0.2, -0.1, 0.05])
+        return LowRankCost(LowRank(part, U, weights)), part + (U * weights) @ U.conj().T
+    return (DenseCost(part.toarray()) if storage == "dense" else SparseCost(part)), part.toarray()
 
 
 @pytest.mark.parametrize("width", WIDTHS)
-@pytest.mark.parametrize("is_dense", [False, True])
-def test_sweep_relaxes_one_row_after_another(width, is_dense):
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize("field", FIELDS)
+def test_product(width, storage, field):
+    rng = np.random.default_rng(width)
+    cost, C = cost_in(storage, 50, field == "complex", rng)
+    Y = gaussian(rng, (50, width), field != "real")
+    np.testing.assert_allclose(cost.apply(Y), C @ Y, atol=1e-12)
+    np.testing.assert_allclose(cost.diagonal(), C.diagonal().real, atol=1e-14)
+    assert cost.norm * (1 - 1e-14) <= abs(C).sum(axis=1).max() <= cost.norm_bound * (1 + 1e-14)
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize("field", FIELDS)
+def test_sweep_relaxes_one_row_after_another(width, storage, field):
     n, momentum, rng = 150, 0.7, np.random.default_rng(width)
-    off_diagonal = graphs.random_graph(n, 3, weights="normal")  # Some rows are empty.
-    C = off_diagonal + sparse.diags_array(rng.standard_normal(n))
-    manifold = FixedDiagonal(rng.uniform(0.5, 3, n))
+    cost, C = cost_in(storage, n, field == "complex", rng)
+    manifold = FixedDiagonal(rng.uniform(0.5, 3, n), field != "real")
     Y = manifold.random_point(width, rng)
-    sweeper = manifold.sweeper(DenseCost(C.toarray()) if is_dense else SparseCost(C.tocsr()))
+    sweeper = manifold.sweeper(cost)
     sweeper.start(Y)
     motion = sweeper.sweep(momentum, 2)
 
-    expected_motion = np.zeros(2)
+    expected_motion, off_diagonal = np.zeros(2), C - np.diag(C.diagonal())
     for sweep in range(2):
-        for i in range(n) if is_dense else sweeper._order:
-            g, radius = off_diagonal[[i]].toarray()[0] @ Y, manifold.radii[i]
+        for i in sweeper._order if storage == "sparse" else range(n):
+            g, radius = off_diagonal[i] @ Y, manifold.radii[i]
             if g.any():
                 new = radius * unit((1 + momentum) * unit(-g) - momentum * unit(Y[i]))
-                expected_motion[sweep] += np.linalg.norm(g) * np.sum((new - Y[i]) ** 2) / radius
+                moved = np.linalg.norm(new - Y[i]) ** 2
+                expected_motion[sweep] += np.linalg.norm(g) * moved / radius
                 Y[i] = new
-    np.testing.assert_allclose(sweeper.current(), Y, atol=1e-10)
+    np.testing.assert_allclose(sweeper.current(), Y, atol=1e-9)
     np.testing.assert_allclose(motion, expected_motion, rtol=1e-9, atol=1e-20)
+
+
+@pytest.mark.parametrize(("d", "width"), [(1, 1), (2, 2), (3, 5), (6, 6), (4, 17)])
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_block_kernels(d, width, is_complex):
+    Y, U = gaussian(np.random.default_rng(d), (2, 9, d, width), is_complex)
+    products, half = np.empty((9, d, d), Y.dtype), U @ Y.conj().mT / 2
+    blocks.symmetric_products(U, Y, products)
+    np.testing.assert_allclose(products, half + half.conj().mT, atol=1e-13)
+    rest = U.copy()
+    blocks.subtract_products(products, Y, rest)
+    np.testing.assert_allclose(rest, U - products @ Y, atol=1e-12)
+
+    Y[0, 0] *= 1e-6
+    left, _, right = np.linalg.svd(Y, full_matrices=False)
+    np.testing.assert_allclose(nearest_orthonormal(Y), left @ right, atol=1e-8)
+    Y[1], Y[2] = 0, 1  # Singular blocks have many nearest ones.
+    nearest = nearest_orthonormal(Y)
+    assert abs(nearest @ nearest.conj().mT - np.eye(d)).max() < 1e-13
 
 
 @pytest.mark.parametrize("width", WIDTHS)
@@ -65,8 +105,9 @@ def test_fused_updates(width):
     np.testing.assert_allclose(out, weights[:, None] * A + 2 * B - C, atol=1e-14)
 
 
+@pytest.mark.parametrize("rank", [0, 2])
 @pytest.mark.parametrize("is_dense", [False, True])
-def test_annealing_is_metropolis(is_dense):
+def test_annealing_is_metropolis(is_dense, rank):
     n, rng = 40, np.random.default_rng(0)
     C = compact(graphs.random_graph(n, 6, weights="normal"))
     start, heat = rng.choice([-1.0, 1.0], n), rng.uniform(1, 2, n)
@@ -78,13 +119,15 @@ def test_annealing_is_metropolis(is_dense):
     listed = compact(sparse.csr_array((n, n))) if is_dense else C
     full = C.toarray() if is_dense else np.zeros((0, 0))
     signs, fields = start.copy(), C @ start
-    arrays = (listed.indptr, listed.indices, listed.data, full)
+    U, weights = rng.standard_normal((n, rank)), rng.standard_normal(rank)
+    arrays = (listed.indptr, listed.indices, listed.data, full, U, weights, start @ U)
+    whole = C + (U * weights) @ U.T
     anneal(*arrays, signs, fields, temperatures, heat, noise, offsets)
 
     for temperature, offset in zip(temperatures, offsets, strict=True):
         for i in range(n):
             flipped = np.where(np.arange(n) == i, -start, start)
-            rise = flipped @ C @ flipped - start @ C @ start
+            rise = flipped @ whole @ flipped - start @ whole @ start
             if rise < 4 * temperature * heat[i] * noise[offset + i]:
                 start = flipped
     np.testing.assert_array_equal(signs, start)

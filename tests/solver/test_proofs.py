@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import smoothsdp
-from smoothsdp.solver import cholesky
-from smoothsdp.solver.certificate import choice
+from smoothsdp.solver import factoring
 from smoothsdp.solver.certificate.by_cholesky import CholeskyProver
+from smoothsdp.solver.certificate.by_deflation import attempt_deflated
 from smoothsdp.solver.certificate.by_lanczos import LanczosProver
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.costs import as_cost
-from support import graphs
+from support import graphs, planted
 from support.checks import check_maxcut
 
 
@@ -31,7 +31,7 @@ def with_spectrum(eigenvalues):
 def prover(method, S, seed=0):
     if method == "lanczos":
         return LanczosProver(np.random.default_rng(seed), Control())
-    return CholeskyProver(cholesky.plan_for(S.explicit(), 10**8))
+    return CholeskyProver(factoring.Factorizer.of(S))
 
 
 @pytest.fixture(scope="module")
@@ -65,9 +65,39 @@ def test_an_exact_zero_below_whole_numbers_is_found(method):
     ("options", "status"), [({"tolerance": 1e-4}, "optimal"), ({"max_rank": 3}, "rank_limit")]
 )
 def test_lanczos_certifies_when_the_factor_does_not_fit(monkeypatch, options, status):
-    monkeypatch.setattr(choice, "MAX_FACTOR_ENTRIES", 1000)
+    monkeypatch.setattr(factoring, "MAX_FACTOR_ENTRIES", 1000)
     graph = graphs.random_graph(500, 6)
     result = smoothsdp.solve(kind="maxcut", graph=graph, options=options)
     assert (result.status, result.certificate.method) == (status, "lanczos")
     assert result.certificate.failure_probability == 1e-9
     check_maxcut(result, graph, options.get("tolerance", 1e-6))
+
+
+@pytest.mark.parametrize(
+    ("lowest", "tilt", "is_proven"),
+    [
+        ([0, 0, 0.5], 0, True),
+        ([-1e-7, 0, 0.5], 1e-6, True),
+        ([0, 0, -1e-4], 0, False),  # The basis misses a negative eigenvalue.
+        ([-1e-5, 0, 0.5], 0, False),
+        ([-1e-5, 0, 0.5], 1e-4, False),  # The tilt hides it from the Ritz values.
+    ],
+)
+def test_deflation_proves_only_what_is_true(lowest, tilt, is_proven):
+    S = with_spectrum(np.r_[lowest, np.linspace(0.6, 10, 397)])
+    values, vectors = np.linalg.eigh(S.explicit().toarray())
+    basis = vectors[:, [abs(values - lowest[0]).argmin(), 1 + (lowest[2] < 0)]]
+    if lowest[0] == lowest[1]:
+        basis = vectors[:, abs(values) < 1e-12]
+    basis = basis + tilt * np.random.default_rng(0).standard_normal(basis.shape)
+    proof = attempt_deflated(prover("lanczos", S), S, basis, 1e-6, max_work=1e9)
+    assert (proof is not None) == is_proven
+    assert proof is None or -1e-6 <= proof.lambda_min <= min(lowest)
+
+
+def test_a_tight_relaxation_is_proven_without_a_factor(monkeypatch):
+    monkeypatch.setattr(factoring, "MAX_FACTOR_ENTRIES", 1000)
+    request = {"kind": "communities", "graph": planted.block_model(600, 30, 2)[0]}
+    result = smoothsdp.solve(request, options={"tolerance": 1e-9})
+    assert (result.status, result.certificate.method) == ("optimal", "lanczos")
+    assert smoothsdp.verify(request, result)

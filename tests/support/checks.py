@@ -72,3 +72,18 @@ def heaviest_cut(adjacency):
     A = dense(adjacency)
     signs = all_signs(len(A))
     return (A.sum() - np.sum(signs @ A * signs, axis=1).min()) / 4
+
+
+def check_certificate(result, C, A, b):
+    """For min ⟨C,X⟩ with ⟨A_i,X⟩ = b_i, real or complex."""
+    X, certificate = result.Y @ result.Y.conj().T, result.certificate
+    S = C - np.tensordot(certificate.multipliers, A, 1)
+    values, noise = np.tensordot(A.conj(), X).real, 1e-13 * np.linalg.norm(S)
+    assert result.objective == approx(np.vdot(C, X).real, abs=noise * np.trace(X).real)
+    assert certificate.infeasibility == approx(abs(values - b).max() / abs(b).max(), abs=1e-13)
+    assert certificate.lambda_min <= np.linalg.eigvalsh(S)[0] + noise
+    dual = b @ certificate.multipliers + certificate.trace_bound * min(0, certificate.lambda_min)
+    assert certificate.bound == approx(dual, rel=1e-12)
+    if certificate.infeasibility < 1e-12:
+        assert np.trace(X).real <= certificate.trace_bound * (1 + 1e-11)
+        assert certificate.bound <= result.objective

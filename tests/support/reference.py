@@ -67,8 +67,8 @@ def optimum(C, A, b):
     # Its accuracy suffers unless the cost and the solution are of modest size.
     size, trace = np.linalg.norm(C), np.linalg.norm(b)
     solution = clarabel.DefaultSolver(
-        sparse.csc_matrix((len(b), len(b))), -b / trace, sparse.csc_matrix(vectors[1:].T), vectors[0] / size,
-        [clarabel.PSDTriangleConeT(matrices.shape[1])], settings,
+        sparse.csc_matrix((len(b), len(b))), -b / trace, sparse.csc_matrix(vectors[1:].T),
+        vectors[0] / size, [clarabel.PSDTriangleConeT(matrices.shape[1])], settings,
     ).solve()  # fmt: skip
     assert str(solution.status) in ("Solved", "AlmostSolved"), solution.status
     return -solution.obj_val * size * trace

@@ -59,7 +59,9 @@ class Sdp:
 
     def allowed_gap(self, tolerance: float, size: float, trace: float) -> float:
         """The largest gap, in the user's terms, that counts as optimal for a value of this size."""
-        return tolerance * abs(size) + RESOLUTION * trace * self.cost.norm
+        # A factor far from 1 belongs to the size of C, or else scaling would change the status.
+        units = min(max(1.0, abs(self.factor)), 8 * abs(self.factor))
+        return tolerance * abs(size) + RESOLUTION * trace * self.cost.norm * units
 
     def progress(self, phase: Phase, point: Point, lambda_min: float) -> Progress:
         objective = self.objective(point.value)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from smoothsdp.arrays import hermitian
 from smoothsdp.solver.certificate.proof import Proof
-from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.costs import Cost, DenseCost
 from smoothsdp.solver.definiteness import is_diagonal
 from smoothsdp.solver.factoring import Factorizer
 from smoothsdp.solver.rounding_errors import gamma
@@ -12,6 +13,7 @@ from smoothsdp.solver.rounding_errors import gamma
 _USABLE = 0.9
 # A factorization this quick is worth repeating for a tighter bound.
 _CHEAP_NANOSECONDS = 1e8
+_MAX_FORMED = 4000
 
 
 class CholeskyProver:
@@ -55,10 +57,34 @@ class CholeskyProver:
         return proof
 
     def _factor(self, S: Cost, shift: float, estimate: float, error_budget: float) -> Proof | None:
-        shifted = self._factorizer.factor(S, shift)
-        if shifted is None or not np.isfinite(error := shifted.error(min(error_budget, shift))):
-            return None
-        return Proof(-(shift + error) * (1 + gamma(4)), estimate, "cholesky", solve=shifted.solve)
+        proof = _factored(self._factorizer, S, shift, estimate, error_budget)
+        # Beside a positive term of low rank the sparse part is indefinite, and a pivot near 0 there
+        # costs digits. The formed matrix has no such pivot.
+        if S.n > _MAX_FORMED or not (S.weights > 0).any():
+            return proof
+        is_coarse = -proof.lambda_min > shift + error_budget if proof else shift < 1e-9 * S.norm
+        if not is_coarse:
+            return proof
+        formed = DenseCost(np.asarray(S.explicit() + (S.factor * S.weights) @ hermitian(S.factor)))
+        factorizer = Factorizer.of(formed)
+        assert factorizer
+        error = gamma(len(S.weights) + 4) * S.norm_bound
+        return _factored(factorizer, formed, shift, estimate, error_budget, error) or proof
+
+
+def _factored(
+    factorizer: Factorizer,
+    S: Cost,
+    shift: float,
+    estimate: float,
+    error_budget: float,
+    error_in_S: float = 0.0,
+) -> Proof | None:
+    shifted = factorizer.factor(S, shift)
+    if shifted is None or not np.isfinite(error := shifted.error(min(error_budget, shift))):
+        return None
+    bound = -(shift + error + error_in_S) * (1 + gamma(4))
+    return Proof(bound, estimate, "cholesky", solve=shifted.solve)
 
 
 def _read_off_diagonal(S: Cost) -> Proof | None:

@@ -2,7 +2,7 @@
 
 Let Q be an orthonormal basis of the axes that Y uses, T = QᴴSQ and R = SQ − QT. If S ⪰ g on the
 complement of Q, then λmin(S) ≥ t − ‖R‖²/(g − t) for any t ≤ λmin(T) below g. Lanczos has only to
-show that g is well above 0, which takes tens of steps where the plain proof takes tens of thousands.
+show that g is well above 0, which takes tens of steps where the plain proof takes thousands.
 """
 
 import numpy as np

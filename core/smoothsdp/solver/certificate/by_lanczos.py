@@ -108,7 +108,7 @@ class LanczosProver:
         probability: float,
         hopeless: float,
     ) -> tuple[float, float] | None:
-        """The bound and the Ritz value. The theorem needs `steps` fixed before this start is drawn."""
+        """The bound and the Ritz value. The theorem needs `steps` fixed before the start is."""
         lanczos = Lanczos(apply, gaussian(self._generator, (like.n, 1), dtype))
         while lanczos.steps < steps and not lanczos.exhausted:
             lanczos.run(min(max(lanczos.steps // 2, _PILOT_STEPS), steps - lanczos.steps))
