@@ -1,7 +1,10 @@
 """A Celery worker that solves one job at a time."""
 
 import logging
+import os
 import signal
+import threading
+import time
 import warnings
 from typing import Any
 
@@ -11,6 +14,8 @@ from celery.exceptions import SecurityWarning
 from smoothsdp_worker.broker import TASK, make_celery
 from smoothsdp_worker.runner import Runner
 from smoothsdp_worker.settings import Settings
+
+_CELERY_STOP_SECONDS = 3
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +53,16 @@ def run_worker(settings: Settings) -> int:
             without_mingle=True,
             without_heartbeat=True,
         )
+        threading.Thread(target=_exit_once_stopped, args=[runner], daemon=True).start()
         worker.start()
         return int(worker.exitcode or 0)
     finally:
         runner.close()
+
+
+def _exit_once_stopped(runner: Runner) -> None:
+    """Celery misses a signal that comes while it starts, or while it waits for the broker."""
+    runner.stopping.wait()
+    time.sleep(_CELERY_STOP_SECONDS)
+    runner.close()
+    os._exit(0)

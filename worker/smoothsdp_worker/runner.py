@@ -29,7 +29,7 @@ class Runner:
         self._jobs, self._publisher = JobStore(settings), Publisher(settings)
         self._artifacts = ArtifactStore(settings.artifact_root)
         self._process = SolveProcess(settings)
-        self._replacing = threading.Lock()
+        self._replacing, self._working = threading.Lock(), threading.Lock()
         self._keeper = threading.Thread(target=self._keep_house, daemon=True)
         self.stopping = threading.Event()
 
@@ -48,12 +48,17 @@ class Runner:
         self.stopping.set()
         if self._keeper.is_alive():
             self._keeper.join()
-        self._process.kill()
+        with self._working:  # A job in hand goes back first.
+            self._process.kill()
         with suppress(RedisError):
             self._jobs.announce(self._name, 0)
 
     def run(self, job_id: str) -> None:
         """Take the job to its end, or back to the queue."""
+        with self._working:
+            self._run(job_id)
+
+    def _run(self, job_id: str) -> None:
         try:
             attempt = self._jobs.claim(job_id)
         except RedisError as error:
