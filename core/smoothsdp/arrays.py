@@ -1,5 +1,6 @@
 """Names for the array types that pass between modules, and how such arrays are made."""
 
+import math
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -42,14 +43,6 @@ def compact(matrix: Sparse) -> Sparse:
     return matrix
 
 
-def permute(matrix: Sparse, order: Indices) -> Sparse:
-    """matrix[order][:, order], with the entries of each row in no particular order."""
-    position = np.empty(len(order), np.int32)
-    position[order] = np.arange(len(order))
-    rows = matrix[order]
-    return compact(sparse.csr_array((rows.data, position[rows.indices], rows.indptr), rows.shape))
-
-
 def diagonal_matrix(values: Array) -> Sparse:
     """diag(values), with its zeros stored too."""
     positions = np.arange(len(values) + 1, dtype=np.int32)
@@ -59,6 +52,12 @@ def diagonal_matrix(values: Array) -> Sparse:
 def magnitudes(matrix: Any) -> Any:
     """The absolute values of a dense or sparse matrix, in the same storage."""
     return abs(matrix)
+
+
+def exact_sum(numbers: Reals) -> float:
+    """The sum, rounded only once."""
+    is_exact = (numbers == np.rint(numbers)).all() and abs(numbers).sum() < 2.0**53
+    return float(numbers.sum()) if is_exact else math.fsum(numbers.tolist())
 
 
 def inner(A: Array, B: Array) -> float:

@@ -16,6 +16,8 @@ def compile_kernels() -> None:
     full = np.cos(np.add.outer(np.arange(n) ** 2, np.arange(n) ** 2) ** 1.5)
     for matrix in (ring, full, {"sparse": ring, "factor": full[:, :1]}):
         solve(C=matrix, constraints=diagonal, options={"initial_rank": 1})
+    # No cut of odd cycles meets its bound, so the rounding has to search.
+    solve(C=sparse.block_diag([1 - np.eye(3)] * 4, "csr"), constraints=diagonal)
     options = {"initial_rank": 1, "warm_up": False, "tolerance": 1e-13}
     solve(C=full, constraints=diagonal, options=options)
     solve(C=full, constraints={"type": "trace"})

@@ -3,11 +3,10 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from smoothsdp.arrays import Array, inner
 from smoothsdp.cores import available_cores
@@ -19,9 +18,9 @@ from smoothsdp.solver.control import Control, Progress
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.staircase import solve_sdp
+from smoothsdp.solver.threads import for_blas, overlaps, using
 
-# Below this size, waking a second BLAS thread costs more than it saves.
-_LEAST_N_FOR_THREADS = 1500
+_PRODUCTS_A_SOLVE = 100
 
 
 def solve(
@@ -49,14 +48,14 @@ def solve_problem(
     options, began = problem.options, time.monotonic()
     control = Control(began + (options.time_limit or math.inf), on_progress)
     threads = min(options.threads or max_threads, max_threads)
-    if problem.manifold().n < _LEAST_N_FOR_THREADS:
-        threads = 1
     given = options.warm_start.Y if options.warm_start else None
     start = None if given is None else to_dense(given)
     for_rounding = problem.rounding_share() * (options.time_limit or 0)
 
-    with _blas().limit(limits=threads):
+    with ExitStack() as stack:
+        stack.enter_context(using(threads))
         sdp = problem.relax()
+        stack.enter_context(for_blas(_PRODUCTS_A_SOLVE * sdp.cost.blas_work))
         solution = solve_sdp(sdp, options, control.reserving(for_rounding), start)
         solved, certificate, Y = time.monotonic(), solution.certificate, solution.Y
         theory = _theory(sdp.manifold, Y)
@@ -93,13 +92,8 @@ def solve_problem(
         )
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def _theory(manifold: Manifold, Y: Array) -> Theory:
-    weights = np.linalg.eigvalsh(Y.conj().T @ Y)
+    weights = np.linalg.eigvalsh(overlaps(Y, Y))
     numerical_rank = int(np.count_nonzero(weights > 1e-6 * weights[-1]))
     return Theory(
         m=len(manifold.b),

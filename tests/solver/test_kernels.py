@@ -3,15 +3,17 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from smoothsdp.arrays import compact
 from smoothsdp.low_rank import LowRank
 from smoothsdp.solver.costs import DenseCost, LowRankCost, SparseCost
 from smoothsdp.solver.kernels import blocks, vectors
-from smoothsdp.solver.kernels.annealing import anneal
-from smoothsdp.solver.kernels.ordering import greedy_colours
+from smoothsdp.solver.kernels.annealing import STRETCH, adopt, anneal, anneal_replicas
+from smoothsdp.solver.kernels.patterns import breadth_first
 from smoothsdp.solver.manifolds.blocks import nearest_orthonormal
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
+from smoothsdp.solver.renumbering import by_length, permute, rows_in
 from support import graphs
 from support.reference import gaussian
 from support.sdps import STORAGES
@@ -103,6 +105,10 @@ def test_fused_updates(width):
     out = C.copy()
     vectors.three_term(weights, A, B, out)
     np.testing.assert_allclose(out, weights[:, None] * A + 2 * B - C, atol=1e-14)
+    out = A.copy()
+    overlap = vectors.lanczos_back(2.0, 3.0, out.ravel(), B.ravel(), C.ravel())
+    np.testing.assert_allclose(out, 2 * A - 3 * C, atol=1e-14)
+    assert overlap == pytest.approx(np.sum(out * B))
 
 
 @pytest.mark.parametrize("rank", [0, 2])
@@ -134,13 +140,63 @@ def test_annealing_is_metropolis(is_dense, rank):
     np.testing.assert_allclose(fields, C @ signs, atol=1e-13)
 
 
+def test_each_replica_is_metropolis():
+    n, rng = STRETCH + 30, np.random.default_rng(0)
+    C = compact(graphs.random_graph(n, 4, weights="normal"))
+    start, heat = rng.choice([-1.0, 1.0], (n, 8)), rng.uniform(1, 2, n)
+    temperatures, offsets = rng.uniform(0.1, 1, (2, 8)), rng.integers(50, size=(2, 2))
+    noise, signs, dense = rng.exponential(size=8 * STRETCH + 50), start.copy(), C.toarray()
+    anneal_replicas(C.indptr, C.indices, C.data, signs, temperatures, heat, noise, offsets.ravel())
+
+    for temperature, offset in zip(temperatures, offsets, strict=True):
+        for i in range(n):
+            at = offset[i // STRETCH] + i % STRETCH * 8
+            rise = -4 * start[i] * (dense[i] @ start)
+            start[i] *= np.where(rise < 4 * temperature * heat[i] * noise[at : at + 8], -1, 1)
+    np.testing.assert_array_equal(signs, start)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_clusters_that_help_are_adopted(seed):
+    C, rng = compact(graphs.random_graph(200, 3, seed, "normal")), np.random.default_rng(seed)
+    start = rng.choice([-1.0, 1.0], 200)
+    other, signs = start * rng.choice([-1, 1], 200, p=[0.3, 0.7]), start.copy()
+    adopt(C.indptr, C.indices, C.data, signs, other)
+
+    differing, expected = np.flatnonzero(start != other), start.copy()
+    count, labels = csgraph.connected_components(C[differing][:, differing])
+    for label in range(count):
+        flipped = expected.copy()
+        flipped[differing[labels == label]] *= -1
+        if flipped @ C @ flipped <= expected @ C @ expected:
+            expected = flipped
+    np.testing.assert_array_equal(signs, expected)
+    assert signs @ C @ signs < min(start @ C @ start, other @ C @ other)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_renumbering(is_complex):
+    rng = np.random.default_rng(0)
+    cost, C = cost_in("sparse", 60, is_complex, rng)
+    order, Y = by_length(cost.matrix), gaussian(rng, (60, 13), is_complex)
+    permuted = permute(cost.matrix, order)
+    np.testing.assert_array_equal(permuted.toarray(), C[order][:, order])
+    assert (np.diff(permuted.indptr, 2) >= 0).all()
+    np.testing.assert_array_equal(rows_in(Y, order), Y[order])
+
+
+def test_fill_is_foreseen_on_a_random_graph_and_not_on_a_grid():
+    assert SparseCost(graphs.random_graph(10_000, 6)).widest_front > 2000
+    assert SparseCost(graphs.torus(100)).widest_front < 300
+
+
 def test_neighbours_never_share_a_colour():
     graph = compact(graphs.random_graph(300, 8))
-    colours, edges = greedy_colours(graph.indptr, graph.indices), graph.tocoo()
+    colours, edges = breadth_first(graph.indptr, graph.indices)[1], graph.tocoo()
     assert (colours[edges.row] != colours[edges.col]).all()
 
 
 def test_a_shuffled_grid_gets_two_colours():
     order = np.random.default_rng(0).permutation(100)
     graph = compact(graphs.torus(10)[order][:, order])
-    assert set(greedy_colours(graph.indptr, graph.indices)) == {0, 1}
+    assert set(breadth_first(graph.indptr, graph.indices)[1]) == {0, 1}

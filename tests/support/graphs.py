@@ -71,3 +71,12 @@ def saved(save, *arguments, **keywords):
     file = io.BytesIO()
     save(file, *arguments, **keywords)
     return file.getvalue()
+
+
+def power_law(n, degree, seed=0):
+    """Chung and Lu's model, with a share k^−2.5 of the nodes at degree k."""
+    rng = np.random.default_rng(seed)
+    weights = rng.permutation(np.arange(1, n + 1) ** (-1 / 1.5))
+    pairs = np.sort(rng.choice(n, (int(n * degree / 2), 2), p=weights / weights.sum()))
+    pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+    return from_edges(n, *pairs.T)

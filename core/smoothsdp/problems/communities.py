@@ -1,11 +1,10 @@
 """Two communities in a graph: the split with the most edges inside, beyond what chance gives."""
 
-import math
 from typing import Literal
 
 import numpy as np
 
-from smoothsdp.arrays import Reals
+from smoothsdp.arrays import Reals, exact_sum
 from smoothsdp.errors import InvalidProblem
 from smoothsdp.inputs.graphs import Graph
 from smoothsdp.inputs.reading import FieldReading
@@ -50,7 +49,7 @@ class Communities(Problem):
     def _null_model(self) -> tuple[Reals, float, float]:
         """u, w and c for which the objective is c·sᵀ(A − w·uuᵀ)s."""
         adjacency, n = self.graph.adjacency, len(self.graph.nodes)
-        total = math.fsum(adjacency.data)
+        total = exact_sum(adjacency.data)
         if self.model == "sbm" or not total:
             return np.ones(n), total / max(n * (n - 1), 1), 1.0
         return (adjacency @ np.ones(n, np.longdouble)).astype(float), 1 / total, 0.5 / total

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from smoothsdp.arrays import exact_sum
 from smoothsdp.inputs.graphs import Graph
 from smoothsdp.problems.answers import sides, signs_in
 from smoothsdp.problems.base import Example, Problem
@@ -38,7 +39,7 @@ class MaxCut(Problem):
     def relax(self) -> Sdp:
         """¼⟨L,X⟩ = ¼ΣA_ij − ¼⟨A,X⟩ where X has a unit diagonal."""
         adjacency = self.graph.adjacency
-        return Sdp(as_cost(adjacency), self.manifold(), math.fsum(adjacency.data) / 4, -0.25)
+        return Sdp(as_cost(adjacency), self.manifold(), exact_sum(adjacency.data) / 4, -0.25)
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
         # With whole weights a cut is whole too, so the bound can be rounded down.
@@ -50,7 +51,7 @@ class MaxCut(Problem):
     def evaluate(self, answer: Answer) -> float:
         adjacency, signs = self.graph.adjacency, signs_in(self.graph, answer)
         is_cut = np.repeat(signs, np.diff(adjacency.indptr)) > signs[adjacency.indices]
-        return math.fsum(adjacency.data[is_cut])
+        return exact_sum(adjacency.data[is_cut])
 
     def guarantee(self, relaxed: Relaxed) -> float | None:
         return GOEMANS_WILLIAMSON if (self.graph.adjacency.data >= 0).all() else None

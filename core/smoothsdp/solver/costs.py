@@ -8,6 +8,7 @@ from scipy import sparse
 
 from smoothsdp.arrays import (
     Array,
+    Indices,
     Reals,
     Sparse,
     aligned_empty,
@@ -18,7 +19,10 @@ from smoothsdp.arrays import (
     magnitudes,
 )
 from smoothsdp.low_rank import LowRank
+from smoothsdp.solver import threads
+from smoothsdp.solver.kernels.patterns import breadth_first
 from smoothsdp.solver.kernels.rows import sparse_product
+from smoothsdp.solver.renumbering import by_length, permute
 
 # From this share of non-zeros on, BLAS multiplies faster than the sparse kernel.
 _DENSE_SHARE = 0.3
@@ -46,6 +50,14 @@ class Cost(ABC):
         """factor·C."""
 
     @abstractmethod
+    def congruent(self, scales: Reals) -> "Cost":
+        """diag(scales)·C·diag(scales)."""
+
+    def renumbered(self) -> "Cost":
+        """The same matrix, with its rows and columns in the order that multiplies fastest."""
+        return self
+
+    @abstractmethod
     def diagonal(self) -> Reals:
         """The entries C_ii."""
 
@@ -61,20 +73,41 @@ class Cost(ABC):
         The solver paces itself by such estimates and not by the clock, so that runs repeat.
         """
 
-    @cached_property
+    @property
     def explicit_norm(self) -> float:
         """The largest absolute row sum of the explicit entries."""
-        return float((magnitudes(self.explicit()) @ np.ones(self.n)).max())
+        return self.norm_bound
+
+    @cached_property
+    def _row_bounds(self) -> Reals:
+        """The absolute row sums, or more."""
+        sums: Reals = magnitudes(self.explicit()) @ np.ones(self.n)
+        return sums
+
+    @property
+    def blas_work(self) -> float:
+        """The part of `work` that BLAS does."""
+        return 0.0
+
+    @property
+    def typical_norm(self) -> float:
+        """About the mean size of a diagonal entry of S at a solution."""
+        return float(self._row_bounds.mean())
+
+    @property
+    def widest_front(self) -> int:
+        """A quick guess at the size of the dense block in a Cholesky factor, rather too high."""
+        return self.n
 
     @property
     def norm(self) -> float:
         """‖C‖∞, or an estimate from below where that would take all n² entries."""
         return self.explicit_norm
 
-    @property
+    @cached_property
     def norm_bound(self) -> float:
         """At least ‖C‖∞, however the terms of a product cancel. No eigenvalue is larger in size."""
-        return self.explicit_norm
+        return float(self._row_bounds.max())
 
     @property
     def longest_sum(self) -> int:
@@ -97,15 +130,43 @@ class SparseCost(Cost):
 
     def apply(self, Y: Array) -> Array:
         C, out = self.matrix, aligned_empty(Y.shape, Y.dtype)
-        Y = np.ascontiguousarray(Y)
-        sparse_product(C.indptr, C.indices, as_reals(C.data), as_reals(Y), as_reals(out))
+        rest = C.indices, as_reals(C.data), as_reals(np.ascontiguousarray(Y))
+        threads.split(
+            lambda a, b: sparse_product(C.indptr[a:], *rest, as_reals(out[a:b])),
+            self.n,
+            self.work * max(Y.shape[1], 5),
+            C.indptr,
+        )
         return out
 
     def minus(self, other: Sparse) -> Cost:
         return SparseCost(self.matrix - other)
 
     def scaled(self, factor: float) -> Cost:
-        return SparseCost(self.matrix * factor)
+        scaled = self._with_entries(self.matrix.data * factor)
+        scaled._row_bounds = self._row_bounds * abs(factor)
+        return scaled
+
+    def congruent(self, scales: Reals) -> "SparseCost":
+        C = self.matrix
+        both = np.repeat(scales, np.diff(C.indptr))
+        threads.by_rows(lambda part, j: np.multiply(part, scales[j], out=part), both, C.indices)
+        return self._with_entries(C.data * both)
+
+    def renumbered(self) -> Cost:
+        return SparseCost(permute(self.matrix, by_length(self.matrix)))
+
+    def _with_entries(self, data: Array) -> "SparseCost":
+        C = self.matrix
+        return SparseCost(sparse.csr_array((data, C.indices, C.indptr), C.shape))
+
+    @cached_property
+    def breadth_first(self) -> tuple[Indices, Indices, int]:
+        return breadth_first(self.matrix.indptr, self.matrix.indices)
+
+    @property
+    def widest_front(self) -> int:
+        return self.breadth_first[2]
 
     def diagonal(self) -> Reals:
         return self.matrix.diagonal().real
@@ -113,7 +174,7 @@ class SparseCost(Cost):
     def explicit(self) -> Sparse:
         return self.matrix
 
-    @property
+    @cached_property
     def longest_sum(self) -> int:
         return int(np.diff(self.matrix.indptr).max())
 
@@ -145,6 +206,9 @@ class DenseCost(Cost):
     def scaled(self, factor: float) -> Cost:
         return DenseCost(self.explicit() * factor)
 
+    def congruent(self, scales: Reals) -> Cost:
+        return DenseCost(self.explicit() * np.outer(scales, scales))
+
     def diagonal(self) -> Reals:
         diagonal: Reals = self.matrix.diagonal().real
         return diagonal if self._subtracted is None else diagonal - self._subtracted.diagonal()
@@ -157,6 +221,10 @@ class DenseCost(Cost):
     @property
     def work(self) -> float:
         return 0.06 * self._flops * self.n**2
+
+    @property
+    def blas_work(self) -> float:
+        return self.work
 
 
 class LowRankCost(Cost):
@@ -189,6 +257,23 @@ class LowRankCost(Cost):
         matrix = LowRank(self._sparse.matrix, self.factor, self.weights)
         return LowRankCost(matrix * factor, self.own_diagonal * factor)
 
+    def congruent(self, scales: Reals) -> Cost:
+        part = self._sparse.congruent(scales).matrix
+        return LowRankCost(LowRank(part, scales[:, None] * self.factor, self.weights))
+
+    def renumbered(self) -> Cost:
+        order = by_length(self._sparse.matrix)
+        part = permute(self._sparse.matrix, order)
+        return LowRankCost(LowRank(part, self.factor[order], self.weights))
+
+    @property
+    def widest_front(self) -> int:
+        return self._sparse.widest_front + len(self.weights)
+
+    @property
+    def explicit_norm(self) -> float:
+        return self._sparse.explicit_norm
+
     def diagonal(self) -> Reals:
         return self._sparse.diagonal() + self.own_diagonal
 
@@ -199,16 +284,15 @@ class LowRankCost(Cost):
     def work(self) -> float:
         return self._sparse.work + self.n * (1 + 0.15 * self._flops * len(self.weights))
 
+    @property
+    def blas_work(self) -> float:
+        return self.work - self._sparse.work if len(self.weights) > 16 else 0.0
+
     @cached_property
     def _row_bounds(self) -> Reals:
         sizes = abs(self.factor)
-        bounds: Reals = abs(self._sparse.matrix) @ np.ones(self.n)
-        bounds += sizes @ (abs(self.weights) * sizes.sum(axis=0))
+        bounds: Reals = self._sparse._row_bounds + sizes @ (abs(self.weights) * sizes.sum(axis=0))
         return bounds
-
-    @property
-    def norm_bound(self) -> float:
-        return float(self._row_bounds.max())
 
     @cached_property
     def norm(self) -> float:

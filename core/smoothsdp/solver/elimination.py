@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothsdp.arrays import Indices, Reals, Sparse, permute
+from smoothsdp.arrays import Indices, Reals, Sparse
 from smoothsdp.solver.kernels import panels as kernels
 from smoothsdp.solver.kernels.ordering import minimum_degree
+from smoothsdp.solver.renumbering import inverse, permute
 
 _MAX_WIDTH = 128
 _MAX_ORDERING_WORK = 2e8
@@ -33,9 +34,7 @@ class Plan:
     @cached_property
     def position(self) -> Indices:
         """The inverse of `order`."""
-        position = np.empty_like(self.order)
-        position[self.order] = np.arange(len(position))
-        return position
+        return inverse(self.order)
 
     @property
     def entries(self) -> int:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals, gaussian, with_columns
+from smoothsdp.arrays import Array, Reals, with_columns
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.spectrum import Span
+from smoothsdp.solver.threads import random_rows
 
 
 def leap(span: Span, rank: int, vectors: Array, generator: np.random.Generator) -> Point:
@@ -17,9 +18,9 @@ def leap(span: Span, rank: int, vectors: Array, generator: np.random.Generator) 
     """
     point = span.point
     n, count = len(point.Y), rank - point.rank
-    columns = gaussian(generator, (n, count), point.Y.dtype) / math.sqrt(n)
-    columns[:, : vectors.shape[1]] += vectors[:, :count]
-    columns *= math.sqrt(0.1 * span.weights.mean())
+    columns = random_rows(generator, (n, count), point.Y.dtype)
+    columns[:, : vectors.shape[1]] += vectors[:, :count] * math.sqrt(n)
+    columns *= math.sqrt(0.1 * span.weights.mean() / n)
     return point.moved_to(point.manifold.restore(np.hstack([point.Y, columns])))
 
 

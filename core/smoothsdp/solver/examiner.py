@@ -69,6 +69,7 @@ class Examiner:
         point = span.point
         shift, proof_work = self._certifier.shift(point), self._certifier.work(point)
         # Where a failed proof would cost more than the descent so far, make surer of it.
+        fails_fast = self._certifier.fails_fast
         target = shift * (0.3 if proof_work > work else 0.7)
         self.estimate = span.lowest
         excess = self._certifier.excess_share(point)
@@ -78,7 +79,8 @@ class Examiner:
         is_full = span.used == point.rank
         stays_full = is_full and span.weakest_share > max(0.02, 0.5 * self._weakest_share)
         self._weakest_share = span.weakest_share
-        if (stays_full and self._new_columns) or (is_ripe and (is_full or self._next_attempt)):
+        is_doubtful = (stays_full and self._new_columns) or (is_ripe and is_full)
+        if (is_doubtful and not (is_ripe and fails_fast)) or (is_ripe and self._next_attempt):
             self._search(span, max(0.05 * work, 0.1 * proof_work * is_ripe))
             if not stuck and self._is_blocked(span, shift):
                 return self._blocked(span)
@@ -87,7 +89,10 @@ class Examiner:
             if self.estimate >= -shift and (proof := self._certifier.attempt(point, self.estimate)):
                 return Proven(point, proof)
             self._next_attempt = work + min(proof_work, work / 2)
-            self._search_thoroughly(span, max(0.2 * work, 0.5 * proof_work), shift)
+            if fails_fast:
+                self._search(span, 0.2 * work)
+            else:
+                self._search_thoroughly(span, max(0.2 * work, 0.5 * proof_work), shift)
             if stuck or self._is_blocked(span, shift):
                 return self._blocked(span)
         return Unfinished(max(-1.5 * self.estimate / (target or 1.0), 3 * excess, 2.0))

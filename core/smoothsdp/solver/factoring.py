@@ -22,7 +22,7 @@ from smoothsdp.arrays import (
     hermitian,
     is_complex,
 )
-from smoothsdp.solver import cholesky
+from smoothsdp.solver import cholesky, threads
 from smoothsdp.solver.costs import Cost
 from smoothsdp.solver.elimination import Border, Plan, plan_for
 from smoothsdp.solver.kernels.lanes import LANES
@@ -90,7 +90,8 @@ class Factorizer:
         else:
             matrix = matrix + diagonal_matrix(np.full(S.n, shift))
             matrix = compact(_embedded_sparse(matrix) if self.is_complex else matrix)
-        factor = cholesky.factor(self.plan, matrix, self._border)
+        with threads.for_blas(self.plan.flops / 30):
+            factor = cholesky.factor(self.plan, matrix, self._border)
         return Shifted(self, factor) if factor else None
 
     @cached_property
@@ -131,7 +132,8 @@ class Shifted:
         """An ε for which S + σI ⪰ −εI is proven. One above the budget is worth work to lower."""
         error = self._through_border(self.factor.worst_case_error())
         if error > budget:
-            error = self._through_border(self.factor.measured_error())
+            with threads.for_blas(self.factor.plan.flops / 30):
+                error = self._through_border(self.factor.measured_error())
         # Adding the shift rounded the diagonal.
         return error + gamma(2) * float(abs(self.factor.matrix.diagonal()).max())
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from smoothsdp.arrays import Array, flat, inner
-from smoothsdp.solver.kernels.vectors import add_scaled
+from smoothsdp.arrays import Array, flat
+from smoothsdp.solver import threads
+from smoothsdp.solver.kernels.vectors import add_scaled, lanczos_back
 
 Operator = Callable[[Array], Array]
 
@@ -20,7 +22,8 @@ class Lanczos:
 
     def __init__(self, apply: Operator, start: Array) -> None:
         self._apply = apply
-        self._current = start / np.linalg.norm(start)
+        self._current = start
+        self._length, self._previous_length = float(np.linalg.norm(start)), 1.0
         self._previous = np.zeros_like(start)
         self._diagonal: list[float] = []
         self._off_diagonal = [0.0]
@@ -32,19 +35,21 @@ class Lanczos:
     @property
     def exhausted(self) -> bool:
         """Whether the Krylov space has stopped growing, so that more steps would change nothing."""
-        return self.steps > 0 and self._off_diagonal[-1] < 1e-150
+        return self.steps > 0 and self._off_diagonal[-1] < 1e-100
 
     def step(self) -> None:
-        following = self._apply(self._current)
-        add_scaled(1.0, flat(following), -self._off_diagonal[-1], flat(self._previous))
-        self._diagonal.append(inner(following, self._current))
-        length = math.sqrt(
-            add_scaled(1.0, flat(following), -self._diagonal[-1], flat(self._current))
+        """The vectors are kept at any length, as scaling them would take one more pass."""
+        following, length = self._apply(self._current), self._length
+        vectors = flat(following), flat(self._current), flat(self._previous)
+        back = partial(lanczos_back, 1 / length, self._off_diagonal[-1] / self._previous_length)
+        diagonal = sum(threads.by_rows(back, *vectors)) / length
+        squares = threads.by_rows(
+            lambda f, c: add_scaled(1.0, f, -diagonal / length, c), *vectors[:2]
         )
-        self._off_diagonal.append(length)
-        if not self.exhausted:
-            following /= length
-            self._previous, self._current = self._current, following
+        self._diagonal.append(diagonal)
+        self._off_diagonal.append(math.sqrt(sum(squares)))
+        self._previous, self._current = self._current, following
+        self._previous_length, self._length = length, self._off_diagonal[-1]
 
     def run(self, steps: int) -> "Lanczos":
         for _ in range(steps):

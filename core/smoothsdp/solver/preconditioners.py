@@ -63,7 +63,8 @@ class Preconditioning:
         return lambda U: level(point.manifold.project(point.Y, factor.solve(level(0.5 * U))))
 
     def _should_factor(self, point: Point) -> bool:
-        if self._sdp.manifold.has_signs or not (factorizer := self._sdp.factorizer):
+        may_pay = self._factor or self._is_near or self._latest_products > 3 * _PRODUCTS_PER_SOLVE
+        if self._sdp.manifold.has_signs or not may_pay or not (factorizer := self._sdp.factorizer):
             return False
         if self._factor:
             return self._work > factorizer.work

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals, diagonal_matrix, gaussian, hermitian
-from smoothsdp.low_rank import LowRank
+from smoothsdp.arrays import Array, Reals, gaussian, hermitian
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Notice
 from smoothsdp.solver.control import Control
-from smoothsdp.solver.costs import Cost, as_cost
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.preconditioners import Preconditioning
 from smoothsdp.solver.sdp import Sdp
@@ -55,7 +53,7 @@ class Relaxed:
         sdp, radii = self.sdp, self.sdp.manifold.radii
         assert radii is not None
         found = round_to_signs(
-            _rescaled(sdp.scaled_cost, radii),
+            sdp.scaled_cost if (radii == 1).all() else sdp.scaled_cost.congruent(radii),
             self.Y,
             self.generator,
             self.control,
@@ -106,13 +104,3 @@ def _anchored(Y: Array) -> Array:
     left, _, right = np.linalg.svd(Y[: Y.shape[1]])
     turned: Array = Y @ hermitian(left @ right)
     return turned[:, 0] if Y.shape[1] == 1 else turned
-
-
-def _rescaled(cost: Cost, radii: Reals) -> Cost:
-    """The cost in terms of signs, where row i is ±radii[i]."""
-    if (radii == 1).all():
-        return cost
-    explicit = diagonal_matrix(radii) @ cost.explicit() @ diagonal_matrix(radii)
-    if not len(cost.weights):
-        return as_cost(explicit)
-    return as_cost(LowRank(explicit, radii[:, None] * cost.factor, cost.weights))

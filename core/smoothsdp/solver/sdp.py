@@ -63,6 +63,10 @@ class Sdp:
         units = min(max(1.0, abs(self.factor)), 8 * abs(self.factor))
         return tolerance * abs(size) + RESOLUTION * trace * self.cost.norm * units
 
+    def wanted_gap(self, tolerance: float, size: float, trace: float) -> float:
+        """The gap to aim for. Its last term is the resolution of the standard form."""
+        return tolerance * abs(size) + RESOLUTION * trace * self.cost.norm * abs(self.factor)
+
     def progress(self, phase: Phase, point: Point, lambda_min: float) -> Progress:
         objective = self.objective(point.value)
         gap = (point.excess - lambda_min * point.trace) * self.scale * abs(self.factor)

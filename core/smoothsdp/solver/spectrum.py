@@ -10,6 +10,7 @@ from smoothsdp.solver.control import Control
 from smoothsdp.solver.kernels.vectors import three_term
 from smoothsdp.solver.lanczos import Lanczos
 from smoothsdp.solver.point import Point
+from smoothsdp.solver.threads import by_rows, combined, overlaps, random_rows
 
 # A principal axis of Y is spare when it holds less than this share of the mean weight.
 _SPARE = 1e-4
@@ -17,7 +18,10 @@ _SPARE = 1e-4
 
 def _whitening(gram: Array) -> Array:
     """T for which the columns of VT are orthonormal, given VᴴV; dependent ones are left out."""
-    weights, axes = np.linalg.eigh(gram)
+    return _whitened(*np.linalg.eigh(gram))
+
+
+def _whitened(weights: Reals, axes: Array) -> Array:
     kept = weights > 1e-13 * weights.max(initial=0)
     whitening: Array = axes[:, kept] / np.sqrt(weights[kept])
     return whitening
@@ -25,8 +29,11 @@ def _whitening(gram: Array) -> Array:
 
 def ritz_pairs(V: Array, SV: Array) -> tuple[Reals, Array]:
     """Ritz values of S on the span of V, rising, and the combinations of V that have them."""
-    whitening = _whitening(V.conj().T @ V)
-    values, vectors = np.linalg.eigh(whitening.conj().T @ (V.conj().T @ SV) @ whitening)
+    return _eigenpairs(overlaps(V, SV), _whitening(overlaps(V, V)))
+
+
+def _eigenpairs(projected: Array, whitening: Array) -> tuple[Reals, Array]:
+    values, vectors = np.linalg.eigh(whitening.conj().T @ projected @ whitening)
     return values, whitening @ vectors
 
 
@@ -39,7 +46,7 @@ class Span:
 
     def __init__(self, point: Point) -> None:
         self.point = point
-        weights, axes = np.linalg.eigh(point.Y.conj().T @ point.Y)
+        weights, axes = np.linalg.eigh(overlaps(point.Y, point.Y))
         self.weights: Reals = np.maximum(weights[::-1], 0)
         self.axes: Array = axes[:, ::-1]
         self.used = int(np.count_nonzero(self.weights > _SPARE * self.weights.mean()))
@@ -51,12 +58,15 @@ class Span:
     @cached_property
     def lowest(self) -> float:
         """The least Ritz value of S on the span of Y. Or 0, if that is less."""
-        return float(ritz_pairs(self.point.Y, self.point.residual)[0].min(initial=0.0))
+        projected = overlaps(self.point.Y, self.point.residual)
+        return float(_eigenpairs(projected, _whitened(self.weights, self.axes))[0].min(initial=0.0))
 
     @cached_property
     def basis(self) -> Array:
         """Orthonormal columns for the axes in use."""
-        return self.point.Y @ (self.axes[:, : self.used] / np.sqrt(self.weights[: self.used]))
+        return combined(
+            self.point.Y, self.axes[:, : self.used] / np.sqrt(self.weights[: self.used])
+        )
 
 
 class Probe:
@@ -79,9 +89,10 @@ class Probe:
         if not len(self.values):
             return span.lowest
         point, length = span.point, np.sqrt(span.weights[0])
-        V = np.hstack([point.Y, length * self.vectors])
-        SV = np.hstack([point.residual, length * point.slack.apply(self.vectors)])
-        return min(float(ritz_pairs(V, SV)[0][0]), span.lowest, self.lowest)
+        V = [point.Y, length * self.vectors]
+        SV = [point.residual, point.slack.apply(V[1])]
+        gram, projected = (np.block([[overlaps(a, b) for b in W] for a in V]) for W in (V, SV))
+        return min(float(_eigenpairs(projected, _whitening(gram))[0][0]), span.lowest, self.lowest)
 
     def filter(self, span: Span, width: int, degree: int) -> None:
         """Search with a Chebyshev polynomial that is small on the positive spectrum.
@@ -99,7 +110,7 @@ class Probe:
         current = aligned_copy(self._start(span, width))
         previous = aligned_copy(-current)  # This starts the fourth kind, which peaks at 0.
         for step in range(degree):
-            three_term(weights, *map(as_reals, (S.apply(current), current, previous)))
+            by_rows(three_term, weights, *map(as_reals, (S.apply(current), current, previous)))
             previous, current = current, previous
             # Beyond this growth, the fastest vector would swamp the others.
             if step % 8 == 7 and (inner(current, current) > 1e10 or self._control.expired()):
@@ -119,7 +130,7 @@ class Probe:
         n = len(span.point.Y)
         width = min(width, n - span.used)
         kept = min(width, len(self.values))
-        vectors = gaussian(self._generator, (n, width - kept), span.point.Y.dtype) / np.sqrt(n)
+        vectors = random_rows(self._generator, (n, width - kept), span.point.Y.dtype) / np.sqrt(n)
         if kept:
             vectors = np.hstack([self.vectors[:, :kept], vectors])
         return _orthonormal_outside(span.basis, vectors)
@@ -127,11 +138,11 @@ class Probe:
     def _extract(self, span: Span, vectors: Array) -> None:
         vectors = _orthonormal_outside(span.basis, vectors)
         self.values, combinations = ritz_pairs(vectors, span.point.slack.apply(vectors))
-        self.vectors = vectors @ combinations
+        self.vectors = combined(vectors, combinations)
 
 
 def _orthonormal_outside(basis: Array, vectors: Array) -> Array:
     for _ in range(2):  # The second pass removes the rounding errors of the first.
-        vectors = vectors - basis @ (basis.conj().T @ vectors)
-        vectors = vectors @ _whitening(vectors.conj().T @ vectors)
+        vectors = vectors - combined(basis, overlaps(basis, vectors))
+        vectors = combined(vectors, _whitening(overlaps(vectors, vectors)))
     return vectors

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smoothsdp.arrays import Array, gaussian, inner, with_columns
+from smoothsdp.arrays import Array, inner, with_columns
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Certificate, Floor, Status
 from smoothsdp.solver.certificate.certifier import Certifier
@@ -19,6 +19,7 @@ from smoothsdp.solver.point import Point
 from smoothsdp.solver.preconditioners import Preconditioning
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.spectrum import Span
+from smoothsdp.solver.threads import random_rows
 
 _MAX_FRUITLESS_ESCAPES = 6
 # With no bound on the trace, a point that has grown this much is taken to be leaving for good.
@@ -70,7 +71,7 @@ class _Staircase:
             start = with_columns(guess, min(guess.shape[1] + 1, self._max_rank))
         elif start is None:
             rank = options.initial_rank or min(first_rank(sdp), self._max_rank)
-            start = gaussian(self._generator, (manifold.n, rank), manifold.dtype)
+            start = random_rows(self._generator, (manifold.n, rank), manifold.dtype)
         start = start.astype(manifold.dtype, copy=False)
         start = manifold.first_point(start, self._max_rank, self._generator, control)
         self._point = Point(sdp.scaled_cost, manifold, start)
@@ -104,25 +105,32 @@ class _Staircase:
             fruitless = fruitless + 1 if has_room and lowest < depth / 2 else 0
             depth = lowest
             if fruitless or not has_room:
-                rank = self._next_rank()
+                rank = self._next_rank(-lowest / (self._certifier.shift(self._point) or 1.0))
             can_escape = lowest < 0 and rank > verdict.span.used
             if can_escape and fruitless < _MAX_FRUITLESS_ESCAPES and self._escape(verdict, rank):
                 continue
             is_capped = lowest < 0 and self._max_rank <= self._point.rank < self._sdp.manifold.n
             return self._finish(Status.RANK_LIMIT if is_capped else Status.STALLED)
 
-    def _next_rank(self) -> int:
-        rank = self._point.rank
-        return max(rank, min(next_rank(rank), self._max_rank))
+    def _next_rank(self, shortfall: float = 1.0) -> int:
+        rank, n = self._point.rank, self._sdp.manifold.n
+        following = next_rank(rank)
+        if self._descent.has_sweeps and rank >= LANES:
+            # Far below the solution's rank, which is about √n/3, the gap falls like 1/rank².
+            wanted = min(rank * math.sqrt(1.5 * shortfall), 2.5 * rank, math.sqrt(n) / 3)
+            following = max(following, LANES * int(wanted / LANES))
+        return max(rank, min(following, self._max_rank))
 
     def _descend(self, caution: float) -> Proven | Blocked | Unfinished:
         """Descend on this floor until there is a verdict, or the time is up."""
+        # Sweeps turn random columns into eigenvectors sooner than a search finds them.
+        most_vectors = LANES if self._descent.has_sweeps else self._max_rank
         examiner = Examiner(
             self._certifier,
             self._preconditioning,
             self._generator,
             self._control,
-            new_columns=self._next_rank() - self._point.rank,
+            new_columns=min(self._next_rank() - self._point.rank, most_vectors),
             caution=caution,
         )
         verdict: Proven | Blocked | Unfinished = Unfinished(math.inf)

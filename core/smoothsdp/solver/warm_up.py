@@ -53,7 +53,7 @@ class WarmUp:
             self._adapt_momentum()
             if motion[-1] <= goal or self._control.expired():
                 break
-        return point.moved_to(point.manifold.restore(self._sweeper.current()))
+        return point.moved_to(self._sweeper.current())
 
     def _adapt_momentum(self) -> None:
         window = self._motion[self._window_start :]

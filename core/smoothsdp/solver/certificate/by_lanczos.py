@@ -4,6 +4,12 @@ After k steps from a random start, the least Ritz value exceeds λmin by more th
 with probability at most 1.648·√n·exp(−√ε·(2k − 1)) (Kuczyński and Woźniakowski, 1992), whatever
 the spectrum. The same holds at the upper end, so one run also bounds λmax − λmin. A complex
 matrix counts as the real one of twice its size.
+
+A run is looked at only after numbers of steps that are fixed in advance, and the probability is
+shared among all of those. So it may stop at whichever first shows what is wanted.
+
+What it shows is that S + σI, scaled to a unit diagonal, is positive definite. The scaling keeps a
+few heavy rows from stretching the spectrum.
 """
 
 import math
@@ -11,7 +17,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from smoothsdp.arrays import gaussian
+from smoothsdp.arrays import diagonal_matrix, gaussian
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.costs import Cost
@@ -20,26 +26,23 @@ from smoothsdp.solver.rounding_errors import gamma
 
 FAILURE_PROBABILITY = 1e-9
 
-_PILOT_STEPS = 20
-_MAX_STEPS = 1_000_000
+_LOOKS = [math.ceil(20 * 1.1**j) for j in range(128)]
+# However short the time, a run gets this many steps.
+_LEAST_STEPS = 100
 
 
 def step_work(S: Cost) -> float:
     """Nanoseconds for one step, roughly. A product with one column is far from full speed."""
-    return 8 * S.work + 1e4
+    return 5 * S.work + 1e4
 
 
-def steps_needed(n: int, relative_error: float, probability: float = FAILURE_PROBABILITY) -> int:
-    """The steps after which both ends are within ε of the spread, but for this probability."""
-    return math.ceil((_exponent(n, probability) / math.sqrt(max(relative_error, 1e-30)) + 1) / 2)
+def _exponent(n: int, dtype: DTypeLike, probability: float) -> float:
+    size = 2 * n if np.dtype(dtype).kind == "c" else n
+    return math.log(2 * 1.648 * math.sqrt(size) * len(_LOOKS) / probability)
 
 
-def _exponent(n: int, probability: float) -> float:
-    return math.log(2 * 1.648 * math.sqrt(n) / probability)
-
-
-def _size(n: int, dtype: DTypeLike) -> int:
-    return 2 * n if np.dtype(dtype).kind == "c" else n
+def _steps_for(exponent: float, margin: float, spread: float) -> float:
+    return exponent / 2 * math.sqrt(spread / max(margin, 1e-30 * spread, 1e-300))
 
 
 class LanczosProver:
@@ -48,73 +51,57 @@ class LanczosProver:
         self._runs = 0
 
     def work(self, S: Cost, shift: float) -> float:
-        return step_work(S) * steps_needed(
-            _size(S.n, S.dtype), shift / (4 * S.norm + shift + 1e-300)
-        )
+        exponent = _exponent(S.n, S.dtype, FAILURE_PROBABILITY)
+        return step_work(S) * _steps_for(exponent, shift, 2 * (S.typical_norm + shift))
 
     def attempt(self, S: Cost, shift: float, estimate: float) -> Proof | None:
-        proof = self._run(S, 0.7 * (shift + estimate), estimate, -shift)
-        return proof if proof is not None and proof.lambda_min >= -shift else None
+        return self._shifted(S, shift, estimate, self._affordable(S, shift))
 
     def settle(self, S: Cost, shift: float, estimate: float, tight: bool) -> Proof:
-        proof = self._run(S, max(shift / 2, -estimate / 10), estimate, -math.inf)
-        assert proof is not None
+        shift = max(shift, -1.3 * estimate, gamma(4) * S.norm_bound, 1e-300)
+        # This ends: from 2‖S‖∞ on, the matrix is strongly diagonally dominant.
+        while not (proof := self._shifted(S, shift, estimate, self._affordable(S, shift))):
+            if not shift < 1e3 * S.norm_bound + 1e-290:
+                raise FloatingPointError("the slack matrix has entries that are not finite")
+            is_hurried = self.work(S, shift) > self._affordable(S, shift)
+            shift *= 4 if not tight else 2 if is_hurried else 1.4
         return proof
+
+    def _affordable(self, S: Cost, shift: float) -> float:
+        """A run that needs more has so little margin that more descent is the better buy."""
+        work = min(3 * self.work(S, shift), 1e9 * self._control.seconds_left())
+        return max(work, step_work(S) * _LEAST_STEPS)
+
+    def _shifted(self, S: Cost, shift: float, estimate: float, max_work: float) -> Proof | None:
+        used = shift * (1 - gamma(8)) - gamma(4) * S.norm_bound  # The rest covers the scaling.
+        diagonal = S.diagonal() + used
+        if diagonal.min() <= 0 or self.work(S, shift) > 4 * max_work:
+            return None
+        M = S.congruent(1 / np.sqrt(diagonal)).minus(diagonal_matrix(-used / diagonal))
+        M = M.renumbered()
+        if self.prove_above(M.apply, M, M.dtype, 0.0, max_work) is None:
+            return None
+        return Proof(-shift, estimate, "lanczos", FAILURE_PROBABILITY)
 
     def prove_above(
         self, apply: Operator, like: Cost, dtype: DTypeLike, needed: float, max_work: float
     ) -> float | None:
-        """A bound above `needed` on λmin of an operator of the size and cost of `like`, or None."""
-        n, probability = _size(like.n, dtype), self._next_probability()
-        pilot = Lanczos(apply, gaussian(self._generator, (like.n, 1), dtype))
-        steps = _PILOT_STEPS + 1
-        while steps > 4 * pilot.steps and not pilot.exhausted:
-            least, largest = pilot.run(max(pilot.steps, _PILOT_STEPS)).extremes()
-            steps = steps_needed(
-                n, (least - needed) / (2 * (largest - least) + 1e-300), probability
-            )
-            steps = max(steps, steps_needed(n, 0.02, probability))
-            if least <= needed or steps * step_work(like) > max_work:
-                return None
-        found = self._widened(apply, like, dtype, steps, probability, needed)
-        return found[0] if found and found[0] > needed else None
+        """A bound above `needed` on λmin of an operator of the size and cost of `like`.
 
-    def _run(self, S: Cost, widening: float, estimate: float, hopeless: float) -> Proof | None:
-        """Run for about this widening, but give up at a Ritz value below `hopeless`."""
-        n, probability = _size(S.n, S.dtype), self._next_probability()
-        pilot = Lanczos(S.apply, gaussian(self._generator, (S.n, 1), S.dtype))
-        least, largest = pilot.run(_PILOT_STEPS).extremes()
-        spread = 1.1 * (largest - least) + 1e-300
-        affordable = min(self._control.seconds_left() * 1e9 / step_work(S), _MAX_STEPS)
-        steps = max(
-            int(min(steps_needed(n, widening / spread, probability), affordable)),
-            steps_needed(n, 0.02, probability),
-        )
-        if not (found := self._widened(S.apply, S, S.dtype, steps, probability, hopeless)):
-            return None
-        return Proof(found[0], min(found[1], estimate), "lanczos", FAILURE_PROBABILITY)
-
-    def _next_probability(self) -> float:
-        """These shares of the probability sum to 1 over all runs."""
-        self._runs += 1
-        return FAILURE_PROBABILITY / (self._runs * (self._runs + 1))
-
-    def _widened(
-        self,
-        apply: Operator,
-        like: Cost,
-        dtype: DTypeLike,
-        steps: int,
-        probability: float,
-        hopeless: float,
-    ) -> tuple[float, float] | None:
-        """The bound and the Ritz value. The theorem needs `steps` fixed before the start is."""
+        None as soon as it is plain that there is none within about this many nanoseconds.
+        """
+        self._runs += 1  # The shares of the probability sum to 1 over all runs.
+        probability = FAILURE_PROBABILITY / (self._runs * (self._runs + 1))
+        exponent = _exponent(like.n, dtype, probability)
         lanczos = Lanczos(apply, gaussian(self._generator, (like.n, 1), dtype))
-        while lanczos.steps < steps and not lanczos.exhausted:
-            lanczos.run(min(max(lanczos.steps // 2, _PILOT_STEPS), steps - lanczos.steps))
-            least, largest = lanczos.extremes()
-            if least < hopeless:
-                return None
-        epsilon = (_exponent(_size(like.n, dtype), probability) / (2 * steps - 1)) ** 2
-        rounding = gamma(16 * steps + like.longest_sum) * 2 * like.norm_bound
-        return least - epsilon * (largest - least) / (1 - 2 * epsilon) - rounding, least
+        for steps in _LOOKS:
+            least, largest = lanczos.run(steps - lanczos.steps).extremes()
+            least -= gamma(16 * steps + like.longest_sum) * 2 * like.norm_bound
+            epsilon, spread = (exponent / (2 * steps - 1)) ** 2, largest - least
+            if epsilon < 0.25 and (bound := least - epsilon * spread / (1 - 2 * epsilon)) > needed:
+                return bound
+            is_too_long = _steps_for(exponent, least - needed, spread) * step_work(like) > max_work
+            is_cut_short = steps > 2 * _LEAST_STEPS and self._control.expired()
+            if not least > needed or is_too_long or is_cut_short:
+                break
+        return None

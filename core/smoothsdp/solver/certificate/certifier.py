@@ -48,15 +48,20 @@ class Certifier:
         return 2 * point.excess / (self._allowed(point) or 1.0)
 
     def _allowed(self, point: Point) -> float:
-        """The gap of an optimal point of this value, in terms of the scaled cost."""
+        """The gap to aim for at this value, in terms of the scaled cost."""
         sdp = self._sdp
-        gap = sdp.allowed_gap(self._tolerance, sdp.objective(point.value), point.trace)
+        gap = sdp.wanted_gap(self._tolerance, sdp.objective(point.value), point.trace)
         return max(gap - sdp.error, 0.0) / abs(sdp.factor) / sdp.scale
 
     def _likely_shift(self, start: Point) -> float:
         """The shift at the end. A cost that descends towards 0 takes the tolerance with it."""
         may_vanish = self._sdp.guess is not None and self._sdp.factor > 0
         return self.shift(start) * (1e-6 if may_vanish else 1.0)
+
+    @property
+    def fails_fast(self) -> bool:
+        """Whether an attempt that fails costs much less than one that succeeds."""
+        return self._prover is self._lanczos
 
     def work(self, point: Point) -> float:
         """Nanoseconds that a proof takes, roughly."""
@@ -67,7 +72,7 @@ class Certifier:
         self._control.on_progress(self._sdp.progress("certificate", point, estimate))
         with self._timed():
             shift = max(self.shift(point) - point.slack_error, 0.0)
-            is_long = self._prover is self._lanczos or self.work(point) > SHORT_NANOSECONDS
+            is_long = self.fails_fast or self.work(point) > SHORT_NANOSECONDS
             if is_long and (span := Span(point)).used < point.rank:
                 budget = min(self.work(point), 1e9 * self._control.seconds_left()) / 4
                 if proof := attempt_deflated(self._lanczos, point.slack, span.basis, shift, budget):

@@ -8,13 +8,16 @@ from smoothsdp.solver.sdp import Sdp
 
 # A factorization shorter than this is always worth its certainty.
 SHORT_NANOSECONDS = 2e9
+_QUICKLY_ORDERED = 20_000
 
 
 def choose_prover(sdp: Sdp, shift: float, lanczos: LanczosProver, control: Control) -> Prover:
     """Cholesky, unless its factor does not fit, or it would take long and Lanczos would not."""
-    if (factorizer := sdp.factorizer) is None:
+    cost = sdp.scaled_cost
+    affordable = min(4 * lanczos.work(cost, shift), control.seconds_left() * 1e9 / 4)
+    affordable = max(SHORT_NANOSECONDS, affordable)
+    # On a large graph that is hard to separate, even finding an order would outlast the solve.
+    if cost.n > _QUICKLY_ORDERED and (cost.widest_front / 3) ** 3 / 100 > affordable:
         return lanczos
-    affordable = min(4 * lanczos.work(sdp.scaled_cost, shift), control.seconds_left() * 1e9 / 4)
-    if factorizer.work <= max(SHORT_NANOSECONDS, affordable):
-        return CholeskyProver(factorizer)
-    return lanczos
+    factorizer = sdp.factorizer
+    return CholeskyProver(factorizer) if factorizer and factorizer.work <= affordable else lanczos

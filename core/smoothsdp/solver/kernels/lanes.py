@@ -115,6 +115,19 @@ def store(_: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """prefetch(array, offset): start to load that number's cache line, without waiting for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature.args[0], *arguments)
+        for_reading, into_all_caches, as_data = _INT32(0), _INT32(3), _INT32(1)
+        operands = [address, for_reading, into_all_caches, as_data]
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), operands)
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
 def multiply_add(_: Any, factor: Any, value: Any, addend: Any) -> Any:
     """multiply_add(factor, value, addend): factor·value + addend; `factor` may be a scalar."""
 
@@ -142,6 +155,17 @@ def times_i(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         swapped = _shuffle(builder, arguments[0], [lane ^ 1 for lane in range(LANES)])
         return builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * (LANES // 2)))
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
+def opposite_sign(_: Any, value: Any) -> Any:
+    """opposite_sign(value): −1 in each lane that is positive or +0, and 1 in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operands = [ir.Constant(_VECTOR, [1.0] * LANES), builder.fneg(arguments[0])]
+        return _call(builder, f"llvm.copysign.v{LANES}f64", _VECTOR, operands)
 
     return _lanes(_lanes), generate
 

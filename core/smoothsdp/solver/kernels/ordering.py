@@ -1,4 +1,4 @@
-"""Orders of the rows of a sparse symmetric matrix: for little fill, and for independent updates."""
+"""An order of the rows of a sparse symmetric matrix in which its factor fills in little."""
 
 import numpy as np
 
@@ -239,33 +239,3 @@ def minimum_degree(
         groups += 1
         cuts[groups] = n
     return order, cuts[: groups + 1]
-
-
-@kernel
-def greedy_colours(indptr: Indices, indices: Indices) -> Indices:
-    """A colour for each row, such that rows joined by an entry differ in colour.
-
-    Rows are coloured breadth first, so a bipartite graph gets two colours however it is numbered.
-    """
-    n = len(indptr) - 1
-    unseen, waiting = n, n + 1
-    colours, queue = np.full(n, unseen, np.int32), np.empty(n, np.int32)
-    forbidden_for = np.full(n + 2, -1, np.int32)
-    end = root = 0
-    for at in range(n):
-        if at == end:
-            while colours[root] != unseen:
-                root += 1
-            queue[end], colours[root] = root, waiting
-            end += 1
-        i = queue[at]
-        for j in indices[indptr[i] : indptr[i + 1]]:
-            forbidden_for[colours[j]] = i
-            if colours[j] == unseen:
-                queue[end], colours[j] = j, waiting
-                end += 1
-        colour = 0
-        while forbidden_for[colour] == i:
-            colour += 1
-        colours[i] = colour
-    return colours

@@ -11,12 +11,15 @@ from smoothsdp.solver.kernels.lanes import (
     LANES,
     load,
     multiply_add,
+    prefetch,
     scale,
     store,
     times_i,
     total,
     zeros,
 )
+
+_CACHED_NUMBERS = 1 << 19  # 4 MB
 
 
 @inlined
@@ -44,19 +47,38 @@ def combine(a: float, A: Reals, i: int, b: float, B: Reals, j: int) -> None:
 
 
 @inlined
+def _fetch_ahead(indices: Indices, k: int, Y: Reals, width: int) -> None:
+    """Start to load the row of Y that entry k will need. The processor cannot guess it."""
+    source = indices[uint(min(k, len(indices) - 1))] * width
+    for at in range(0, width, LANES):
+        prefetch(Y, source + at)
+
+
+@inlined
 def gather(
-    indices: Indices, data: Reals, start: int, stop: int, Y: Reals, out: Reals, row: int
+    indices: Indices,
+    data: Reals,
+    start: int,
+    stop: int,
+    Y: Reals,
+    out: Reals,
+    row: int,
+    width: int,
+    ahead: int,
 ) -> None:
     """out[row] ← Σ data[k]·Y[indices[k]] over start ≤ k < stop.
 
-    Up to four groups of lanes are summed in registers during one pass over the entries.
+    Up to four groups of lanes are summed in registers during one pass over the entries. `width` is
+    that of Y: where a caller passes a constant, the compiler removes every test on it. Rows are
+    fetched `ahead` entries early, unless that is 0.
     """
-    width = Y.shape[1]
     at = 0
     while at + LANES <= width:
         groups = min((width - at) // LANES, 4)
         a = b = c = d = zeros()
         for k in range(start, stop):
+            if ahead and at == 0:
+                _fetch_ahead(indices, k + ahead, Y, width)
             weight = data[uint(k)]
             source = indices[uint(k)] * width + at
             a = multiply_add(weight, load(Y, source, LANES), a)
@@ -78,13 +100,15 @@ def gather(
     if at < width:
         a = zeros()
         for k in range(start, stop):
+            if ahead and at == 0:
+                _fetch_ahead(indices, k + ahead, Y, width)
             a = multiply_add(data[uint(k)], load(Y, indices[uint(k)] * width + at, width - at), a)
         store(out, row * width + at, width - at, a)
 
 
 @inlined
 def gather_complex(
-    indices: Indices, data: Reals, start: int, stop: int, Y: Reals, out: Reals, row: int
+    indices: Indices, data: Reals, start: int, stop: int, Y: Reals, out: Reals, row: int, ahead: int
 ) -> None:
     """The same for complex data. The two parts of the weights are summed apart, and joined once."""
     width = Y.shape[1]
@@ -92,6 +116,8 @@ def gather_complex(
         left = width - at
         a = b = c = d = zeros()
         for k in range(start, stop):
+            if ahead and at == 0:
+                _fetch_ahead(indices, k + ahead, Y, width)
             real, imaginary = data[uint(2 * k)], data[uint(2 * k + 1)]
             source = indices[uint(k)] * width + at
             y = load(Y, source, left)
@@ -116,9 +142,15 @@ def gather_either(
     row: int,
 ) -> None:
     if is_complex:
-        gather_complex(indices, data, start, stop, Y, out, row)
+        gather_complex(indices, data, start, stop, Y, out, row, 0)
     else:
-        gather(indices, data, start, stop, Y, out, row)
+        gather(indices, data, start, stop, Y, out, row, Y.shape[1], 0)
+
+
+@inlined
+def lead_for(Y: Reals) -> int:
+    """How many entries early the rows of Y are best fetched: 0 if Y stays in the cache."""
+    return 0 if Y.size <= _CACHED_NUMBERS else max(8, 64 * LANES // max(Y.shape[1], LANES))
 
 
 @inlined
@@ -134,16 +166,33 @@ def add_multiple(A: Reals, i: int, real: float, imaginary: float, B: Reals, j: i
 
 @kernel
 def sparse_product(indptr: Indices, indices: Indices, data: Reals, Y: Reals, out: Reals) -> None:
-    """out ← CY for a CSR matrix C, which is complex if `data` is twice as long as `indices`."""
+    """out ← CY for CSR rows C, which are complex if `data` is twice as long as `indices`."""
+    width, ahead = Y.shape[1], lead_for(Y)
     if len(data) > len(indices):
         for i in range(len(out)):
-            gather_complex(indices, data, indptr[i], indptr[i + 1], Y, out, i)
-    elif Y.shape[1] > 1:
+            gather_complex(indices, data, indptr[i], indptr[i + 1], Y, out, i, ahead)
+    elif width == LANES:
         for i in range(len(out)):
-            gather(indices, data, indptr[i], indptr[i + 1], Y, out, i)
+            gather(indices, data, indptr[i], indptr[i + 1], Y, out, i, LANES, ahead)
+    elif width > 1:
+        for i in range(len(out)):
+            gather(indices, data, indptr[i], indptr[i + 1], Y, out, i, width, ahead)
     else:
         for i in range(len(out)):
             entry = 0.0
             for k in range(indptr[i], indptr[i + 1]):
+                if ahead:
+                    _fetch_ahead(indices, k + ahead, Y, 1)
                 entry += data[uint(k)] * Y[uint(indices[uint(k)]), 0]
             out[i, 0] = entry
+
+
+@kernel
+def take_rows(Y: Reals, rows: Indices, out: Reals) -> None:
+    """out ← Y[rows]."""
+    width, ahead = Y.shape[1], lead_for(Y)
+    for i in range(len(rows)):
+        if ahead:
+            _fetch_ahead(rows, i + ahead, Y, width)
+        for at in range(0, width, LANES):
+            store(out, i * width + at, width - at, load(Y, rows[i] * width + at, width - at))

@@ -13,7 +13,21 @@ from numpy import uint64 as uint  # an unsigned index needs no check for wrap-ar
 from smoothsdp.arrays import Indices, Reals
 from smoothsdp.solver.kernels.jit import inlined, kernel
 from smoothsdp.solver.kernels.lanes import LANES, load, multiply_add, scale, store, total, zeros
-from smoothsdp.solver.kernels.rows import add_multiple, combine, dot, gather_either
+from smoothsdp.solver.kernels.rows import (
+    add_multiple,
+    combine,
+    dot,
+    gather,
+    gather_complex,
+    gather_either,
+    lead_for,
+)
+
+BATCH = 32
+# Where the numbers about each row of a batch lie in the array `notes`.
+_SQUARE, _OVERLAP, _RADIUS, _TOWARDS, _KEEP, _STIFFNESS, _NOTES = range(0, 7 * BATCH, BATCH)
+
+_Sweep = tuple[Indices, Indices, Reals, Indices, Reals, Reals, Reals, Reals, float]
 
 
 @kernel
@@ -37,37 +51,53 @@ def subtract_rows(weights: Reals, A: Reals, U: Reals) -> None:
         combine(1.0, U, i, -weights[i], A, i)
 
 
-@inlined
-def _relax(
-    Y: Reals, first: int, count: int, radii: Reals, G: Reals, momentum: float, notes: Reals
-) -> float:
-    """Update `count` rows of Y from `first` on, whose sums g are the first rows of G.
+@kernel
+def normalise_rows(radii: Reals, Y: Reals) -> None:
+    """Scale each row to its radius. A row that has vanished is put on the first axis."""
+    for i in range(len(Y)):
+        squared = dot(Y, i, Y, i)
+        if squared < 1e-300:
+            Y[i, 0] = squared = 1.0
+        combine(radii[i] / math.sqrt(squared), Y, i, 0.0, Y, i)
 
-    The three loops are apart so that the square roots and divisions of the middle one run side by
-    side. Returns Σ ‖g‖·‖move‖²/radius, which is proportional to the fall of the cost but, unlike a
-    difference of costs, stays accurate down to the last digits.
-    """
-    width = Y.shape[1]
+
+@inlined
+def _note(Y: Reals, i: int, radii: Reals, G: Reals, r: int, width: int, notes: Reals) -> None:
+    """Note what the update of row i needs to know of its sum g, which is G[r]."""
+    squares = overlap = zeros()
+    for at in range(0, width, LANES):
+        g = load(G, r * width + at, width - at)
+        squares = multiply_add(g, g, squares)
+        overlap = multiply_add(g, load(Y, i * width + at, width - at), overlap)
+    notes[uint(_SQUARE + r)], notes[uint(_OVERLAP + r)] = total(squares), total(overlap)
+    notes[uint(_RADIUS + r)] = radii[uint(i)]
+
+
+@inlined
+def _weigh(notes: Reals, count: int, momentum: float) -> None:
+    """Find the weights of g and y in each new row. The roots and divisions run side by side."""
     for r in range(count):
-        squares = overlap = zeros()
-        for at in range(0, width, LANES):
-            g = load(G, r * width + at, width - at)
-            squares = multiply_add(g, g, squares)
-            overlap = multiply_add(g, load(Y, (first + r) * width + at, width - at), overlap)
-        notes[0, r], notes[1, r] = total(squares), total(overlap)
-    for r in range(count):
-        radius, pull = radii[uint(first + r)], math.sqrt(notes[0, r])
+        radius, pull = notes[_RADIUS + r], math.sqrt(notes[_SQUARE + r])
         # The length of the combination follows from ⟨g, y⟩, with no second pass over the row.
         reach = pull * radius
-        excess = 2 * momentum * (1 + momentum) * (reach + notes[1, r])
+        excess = 2 * momentum * (1 + momentum) * (reach + notes[_OVERLAP + r])
         inverse = 1 / math.sqrt(reach * (reach + excess))
         pulled = min(pull, reach) > 1e-140
-        notes[0, r] = -(1 + momentum) * radius * radius * inverse if pulled else 0.0
-        notes[1, r] = -momentum * reach * inverse if pulled else 1.0
-        notes[2, r] = pull / radius
+        notes[_TOWARDS + r] = -(1 + momentum) * radius * radius * inverse if pulled else 0.0
+        notes[_KEEP + r] = -momentum * reach * inverse if pulled else 1.0
+        notes[_STIFFNESS + r] = pull / radius
+
+
+@inlined
+def _move(Y: Reals, first: int, count: int, G: Reals, width: int, notes: Reals) -> float:
+    """Update `count` rows of Y from `first` on, and return their *motion*, Σ ‖g‖·‖move‖²/radius.
+
+    That is proportional to the fall of the cost but, unlike a difference of costs, stays accurate
+    down to the last digits.
+    """
     motion = zeros()
     for r in range(count):
-        towards, keep, moved = notes[0, r], notes[1, r], zeros()
+        towards, keep, moved = notes[_TOWARDS + r], notes[_KEEP + r], zeros()
         for at in range(0, width, LANES):
             offset, left = (first + r) * width + at, width - at
             old = load(Y, offset, left)
@@ -75,7 +105,7 @@ def _relax(
             store(Y, offset, left, new)
             move = multiply_add(-1.0, old, new)
             moved = multiply_add(move, move, moved)
-        motion = multiply_add(notes[2, r], moved, motion)
+        motion = multiply_add(notes[_STIFFNESS + r], moved, motion)
     result: float = total(motion)
     return result
 
@@ -88,8 +118,28 @@ def _relax_one(
     width = Y.shape[1]
     for at in range(0, width, LANES):
         store(moves, r * width + at, width - at, load(Y, i * width + at, width - at))
-    moved = _relax(Y, i, 1, radii, G, momentum, notes)
+    _note(Y, i, radii, G, 0, width, notes)
+    _weigh(notes, 1, momentum)
+    moved = _move(Y, i, 1, G, width, notes)
     combine(-1.0, moves, r, 1.0, Y, i)
+    return moved
+
+
+@inlined
+def _sweep_once(problem: _Sweep, is_complex: bool, width: int, ahead: int) -> float:
+    indptr, indices, data, batches, radii, Y, G, notes, momentum = problem
+    moved = 0.0
+    for b in range(len(batches) - 1):
+        first, count = batches[b], batches[b + 1] - batches[b]
+        for r in range(count):
+            start, stop = indptr[uint(first + r)], indptr[uint(first + r + 1)]
+            if is_complex:
+                gather_complex(indices, data, start, stop, Y, G, r, ahead)
+            else:
+                gather(indices, data, start, stop, Y, G, r, width, ahead)
+            _note(Y, first + r, radii, G, r, width, notes)
+        _weigh(notes, BATCH, momentum)
+        moved += _move(Y, first, count, G, width, notes)
     return moved
 
 
@@ -108,18 +158,23 @@ def sweep_sparse(
     """Sweep once for each entry of `motion`, and record there how far the rows moved.
 
     C has no diagonal, and no entry joins two rows of one batch, batches[b]:batches[b+1]. G is
-    scratch space for a batch.
+    scratch space for a batch. The usual widths each get code of their own.
     """
-    notes, is_complex = np.empty((3, len(G))), len(data) > len(indices)
+    problem = indptr, indices, data, batches, radii, Y, G, np.ones(_NOTES), momentum
+    width, ahead = Y.shape[1], lead_for(Y)
     for sweep in range(len(motion)):
-        moved = 0.0
-        for b in range(len(batches) - 1):
-            first, count = batches[b], batches[b + 1] - batches[b]
-            for r in range(count):
-                start, stop = indptr[uint(first + r)], indptr[uint(first + r + 1)]
-                gather_either(is_complex, indices, data, start, stop, Y, G, r)
-            moved += _relax(Y, first, count, radii, G, momentum, notes)
-        motion[sweep] = moved
+        if len(data) > len(indices):
+            motion[sweep] = _sweep_once(problem, True, width, ahead)
+        elif width == 16 and not ahead:
+            motion[sweep] = _sweep_once(problem, False, 16, 0)
+        elif width == 24 and not ahead:
+            motion[sweep] = _sweep_once(problem, False, 24, 0)
+        elif width == 24:
+            motion[sweep] = _sweep_once(problem, False, 24, ahead)
+        elif width == 32:
+            motion[sweep] = _sweep_once(problem, False, 32, ahead)
+        else:
+            motion[sweep] = _sweep_once(problem, False, width, ahead)
 
 
 @kernel
@@ -131,7 +186,7 @@ def sweep_batch(
     G holds their sums g, from BLAS. Each is corrected for the rows of the batch that have moved
     since. `positions` is 0, 1, 2, ….
     """
-    notes, g, moves = np.empty((3, 1)), np.empty((1, Y.shape[1])), np.empty_like(G)
+    notes, g, moves = np.ones(_NOTES), np.empty((1, Y.shape[1])), np.empty_like(G)
     parts, moved = C.shape[1] // len(C), 0.0
     for r in range(len(G)):
         gather_either(parts == 2, positions, C[first + r, parts * first :], 0, r, moves, g, 0)
@@ -159,7 +214,7 @@ def sweep_low_rank(
     The sparse part has no diagonal, and `own` is that of the other. `along` is kept equal to
     diag(weights)·UᴴY. `positions` is 0, 1, 2, ….
     """
-    notes, G, move = np.empty((3, 1)), np.empty((2, Y.shape[1])), np.empty((1, Y.shape[1]))
+    notes, G, move = np.ones(_NOTES), np.empty((2, Y.shape[1])), np.empty((1, Y.shape[1]))
     count, moved = len(weights), 0.0
     parts = factor.shape[1] // count
     for i in range(len(Y)):

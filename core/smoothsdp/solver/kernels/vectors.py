@@ -18,6 +18,17 @@ def add_scaled(a: float, x: Reals, b: float, y: Reals) -> float:
 
 
 @kernel
+def lanczos_back(a: float, b: float, product: Reals, current: Reals, previous: Reals) -> float:
+    """product ← a·product − b·previous. Returns its inner product with `current`. All are flat."""
+    overlap = 0.0
+    for k in range(len(product)):
+        value = a * product[k] - b * previous[k]
+        product[k] = value
+        overlap += value * current[k]
+    return overlap
+
+
+@kernel
 def three_term(weights: Reals, product: Reals, current: Reals, previous: Reals) -> None:
     """previous ← diag(weights)·product + 2·current − previous: a Chebyshev step."""
     for i in range(len(previous)):

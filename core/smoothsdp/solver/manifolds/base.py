@@ -28,7 +28,7 @@ class Sweeper(Protocol):
         """Go on from this point."""
 
     def current(self) -> Array:
-        """A copy of the point reached."""
+        """A copy of the point reached, put back on the manifold to the last digit."""
 
 
 class Manifold(ABC):

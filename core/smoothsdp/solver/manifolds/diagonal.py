@@ -1,11 +1,18 @@
 """X_ii = b_i: each row of Y lies on a sphere of radius √b_i."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals, Sparse, aligned_copy, as_reals, diagonal_matrix
+from smoothsdp.arrays import (
+    Array,
+    Reals,
+    Sparse,
+    as_reals,
+    diagonal_matrix,
+    exact_sum,
+)
+from smoothsdp.solver import threads
 from smoothsdp.solver.costs import Cost
 from smoothsdp.solver.equalities import Equalities
 from smoothsdp.solver.kernels import spheres
@@ -24,7 +31,7 @@ class FixedDiagonal(Manifold):
 
     @cached_property
     def trace_bound(self) -> float:
-        return math.fsum(self.b.tolist())
+        return exact_sum(self.b)
 
     def equalities(self) -> Equalities:
         rows = np.arange(self.n)
@@ -40,16 +47,12 @@ class FixedDiagonal(Manifold):
         return diagonal_matrix(multipliers)
 
     def project(self, Y: Array, U: Array) -> Array:
-        spheres.project_rows(as_reals(Y), self.b, as_reals(U))
+        threads.by_rows(spheres.project_rows, as_reals(Y), self.b, as_reals(U))
         return U
 
     def restore(self, Y: Array) -> Array:
-        Y = aligned_copy(Y)
-        lengths = np.sqrt(row_dots(Y, Y))
-        if (vanished := lengths < 1e-150).any():
-            Y[vanished, 0] = 1
-            lengths[vanished] = 1
-        np.divide(as_reals(Y), (lengths / self.radii)[:, None], out=as_reals(Y))
+        Y = threads.copied(Y)
+        threads.by_rows(spheres.normalise_rows, self.radii, as_reals(Y))
         return Y
 
     def row_lengths(self, Y: Array) -> Reals:
@@ -62,5 +65,5 @@ class FixedDiagonal(Manifold):
 def row_dots(A: Array, B: Array) -> Reals:
     """Re⟨A[i], B[i]⟩ for each i."""
     dots = np.empty(len(A))
-    spheres.row_dots(as_reals(A), as_reals(B), dots)
+    threads.by_rows(spheres.row_dots, as_reals(A), as_reals(B), dots)
     return dots
