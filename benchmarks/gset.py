@@ -1,61 +1,81 @@
 """Send a folder of Gset graphs to a fresh service with curl, and print how each was solved.
 
-    scripts/bench gset [FOLDER]
+    scripts/bench gset [FOLDER] [--rounding-seconds 5]
 
-FOLDER is $SMOOTHSDP_TEST_DATA/gset by default. Where it has a table1.csv, each answer is compared
-with the published bound, the best known cut and the fastest solver's time in the paper. The exit
-code is 1 if an answer is not optimal, is over 0.1 from that bound, or cuts under 98% of the best.
+Each graph is solved with default options, with a tolerance of 1e-12 and, if asked, with more time
+for the cut. FOLDER is $SMOOTHSDP_TEST_DATA/gset by default. Where it has a table1.csv, answers are
+compared with the published bound and the best known cut. The exit code is 1 if a target is missed.
 """
 
-import csv
-import re
+import argparse
+import json
 import sys
 from pathlib import Path
+from statistics import mean
 
-from harness import data_folder, fresh_service, print_header, print_row
+from harness import (
+    data_folder,
+    fresh_service,
+    graphs_in,
+    print_header,
+    print_row,
+    published_values,
+    report,
+)
 
 
 def main() -> int:
-    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else data_folder("gset")
-    graphs = [path for path in folder.iterdir() if path.is_file() and path.suffix != ".csv"]
-    graphs.sort(key=lambda path: [int(number) for number in re.findall(r"\d+", path.name)])
-    table = folder / "table1.csv"
-    lines = table.read_text().splitlines() if table.exists() else []
-    published = {row["graph"]: row for row in csv.DictReader(lines)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--rounding-seconds", type=float, default=0)
+    arguments = parser.parse_args()
+    folder, extra = arguments.folder or data_folder("gset"), arguments.rounding_seconds
+    published = published_values(folder)
 
-    columns = ["graph", "nodes", "status", "bound", "paper", "rank", "seconds", "proof"]
-    columns += ["paper's best", "hyperplane", "cut", "of best known"]
-    print_header(*columns)
-    times, shares, misses = [], [], []
+    print_header(
+        "graph", "nodes", "bound", "paper", "rank", "seconds", "proof", "seconds, 1e-12",
+        "λmin, 1e-12", "hyperplane", "cut", "of best known", f"with {extra:g} s more",
+    )  # fmt: skip
+    times, fine_times, shares, long_shares, misses = [], [], [], [], []
     with fresh_service(threads=1) as service:
-        for graph in graphs:
-            summary = service.solve("kind=maxcut", f"graph=@{graph}")["summary"]
-            row = published.get(graph.name)
-            bound, stats, cut = (
-                summary["certificate"]["bound"],
-                summary["stats"],
-                summary["rounding"],
-            )
-            times.append(stats["solve_seconds"])
-            is_right, paper, fastest, share = summary["status"] == "optimal", "", "", ""
-            if row:
-                shares.append(cut["value"] / float(row["best_known_cut"]))
-                paper, share = row["cut_bound"], f"{shares[-1]:.2%}"
-                fastest = min(float(v) for k, v in row.items() if k.startswith("seconds") and v)
+        for graph in graphs_in(folder):
+
+            def solve(graph: Path = graph, **options: float) -> dict:
+                parts = "kind=maxcut", f"graph=@{graph}", f"options={json.dumps(options)}"
+                return service.solve(*parts)["summary"]
+
+            usual, fine = solve(), solve(tolerance=1e-12)
+            bound, least = usual["certificate"]["bound"], fine["certificate"]["lambda_min"]
+            cut, paper, compared = usual["rounding"], "", ["", ""]
+            times.append(usual["stats"]["solve_seconds"])
+            fine_times.append(fine["stats"]["solve_seconds"])
+            is_right = usual["status"] == fine["status"] == "optimal" and least >= -1e-10
+            if row := published.get(graph.name):
+                paper, best = row["cut_bound"], float(row["best_known_cut"])
+                shares.append(cut["value"] / best)
+                compared[0] = f"{shares[-1]:.2%}"
                 is_right &= abs(bound - float(paper)) <= 0.1 and shares[-1] >= 0.98
+                if extra:
+                    long_shares.append(solve(rounding_seconds=extra)["rounding"]["value"] / best)
+                    compared[1] = f"{long_shares[-1]:.2%}"
             if not is_right:
                 misses.append(graph.name)
             print_row(
-                graph.name, summary["theory"]["m"], summary["status"], f"{bound:.2f}", paper,
-                summary["rank"], f"{times[-1]:.3f}", f"{stats['certificate_seconds']:.3f}", fastest,
-                f"{cut['value_before_polish']:g}", f"{cut['value']:g}", share,
+                graph.name, usual["theory"]["m"], f"{bound:.2f}", paper, usual["rank"],
+                f"{times[-1]:.3f}", f"{usual['stats']['certificate_seconds']:.3f}",
+                f"{fine_times[-1]:.3f}", f"{least:.0e}", f"{cut['value_before_polish']:g}",
+                f"{cut['value']:g}", *compared,
             )  # fmt: skip
     print(f"\n{len(times)} graphs: {sum(times):.1f} s in total, {max(times):.2f} s at most.")
-    if shares:
-        print(f"Cuts: {sum(shares) / len(shares):.2%} on average, {min(shares):.2%} at least.")
-    if misses:
-        print("Missed:", *misses)
-    return bool(misses)
+    print(f"At 1e-12: {sum(fine_times):.1f} s, or {sum(fine_times) / sum(times):.1f} times that.")
+    if sum(fine_times) > 10 * sum(times):
+        misses.append("the time at 1e-12")
+    for name, values in (("Cuts", shares), (f"With {extra:g} s more", long_shares)):
+        if values:
+            print(f"{name}: {mean(values):.2%} on average, {min(values):.2%} at least.")
+    if extra >= 5 and long_shares and (mean(long_shares) < 0.998 or min(long_shares) < 0.993):
+        misses.append("the cuts with more time")
+    return report(misses)
 
 
 if __name__ == "__main__":

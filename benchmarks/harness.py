@@ -1,8 +1,10 @@
 """What the benchmarks share."""
 
+import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -32,6 +34,25 @@ def data_folder(name: str) -> Path:
         print("Skipped: SMOOTHSDP_TEST_DATA does not name the folder of public test files.")
         sys.exit(0)
     return Path(root) / name
+
+
+def graphs_in(folder: Path) -> list[Path]:
+    graphs = [path for path in folder.iterdir() if path.is_file() and path.suffix != ".csv"]
+    return sorted(graphs, key=lambda path: [int(part) for part in re.findall(r"\d+", path.name)])
+
+
+def published_values(folder: Path) -> dict[str, dict[str, str]]:
+    """The rows of the folder's table1.csv by graph, if it has one."""
+    table = folder / "table1.csv"
+    lines = table.read_text().splitlines() if table.exists() else []
+    return {row["graph"]: row for row in csv.DictReader(lines)}
+
+
+def report(misses: list[str]) -> int:
+    """Prints the targets that were missed, and returns the exit code."""
+    if misses:
+        print("\nMissed:", "; ".join(misses))
+    return bool(misses)
 
 
 @dataclass(frozen=True)

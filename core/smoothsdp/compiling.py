@@ -21,7 +21,7 @@ def compile_kernels() -> None:
     options = {"initial_rank": 1, "warm_up": False, "tolerance": 1e-13}
     solve(C=full, constraints=diagonal, options=options)
     solve(C=full, constraints={"type": "trace"})
-    for matrix in (full, full + 1j * (np.triu(full) - np.tril(full))):
+    for matrix in (ring, full, full + 1j * (np.triu(full) - np.tril(full))):
         solve(C=matrix, constraints={"type": "block_diagonal", "block_size": 2})
     # The factor of a wide low-rank term has panels that are wide and indefinite.
     cost = as_cost(LowRank(sparse.csr_array((n, n)), full, np.ones(n)))

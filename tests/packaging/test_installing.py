@@ -31,7 +31,7 @@ def test_the_wheel_serves_outside_the_checkout(processes):
     assert names == {"smoothsdp", "smoothsdp_service", "smoothsdp_worker"}
     lend_pinned_dependencies(packages)
 
-    _, client = processes.serve(command=[folder / "env/bin/smoothsdp"])
+    _, client = processes.serve(launcher=[folder / "env/bin/smoothsdp", "serve"])
     assert list(packages.glob("smoothsdp/solver/kernels/__pycache__/*.nbi")), "compiled when ready"
     file = (ROOT / "examples/petersen.gset").read_bytes()
     assert client.solve(data={"kind": "maxcut"}, files={"graph": file})["rounding"]["value"] == 12

@@ -85,7 +85,8 @@ def test_a_warm_start_at_the_solution_needs_little_work():
     first = smoothsdp.solve(request)
     again = smoothsdp.solve(request, options={"warm_start": {"Y": first.Y}})
     assert (again.status, again.rank) == ("optimal", first.rank)
-    assert again.stats.hessian_products < first.stats.hessian_products / 2
+    before, after = (each.stats.sweeps + each.stats.hessian_products for each in (first, again))
+    assert after < before / 2
 
 
 def solve_linear(C, A, b, **fields):

@@ -10,8 +10,9 @@ from smoothsdp.low_rank import LowRank
 from smoothsdp.solver.costs import DenseCost, LowRankCost, SparseCost
 from smoothsdp.solver.kernels import blocks, vectors
 from smoothsdp.solver.kernels.annealing import STRETCH, adopt, anneal, anneal_replicas
+from smoothsdp.solver.kernels.block_sweeps import DELTA
 from smoothsdp.solver.kernels.patterns import breadth_first
-from smoothsdp.solver.manifolds.blocks import nearest_orthonormal
+from smoothsdp.solver.manifolds.blocks import FixedBlocks, nearest_orthonormal
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.renumbering import by_length, permute, rows_in
 from support import graphs
@@ -71,6 +72,31 @@ def test_sweep_relaxes_one_row_after_another(width, storage, field):
                 Y[i] = new
     np.testing.assert_allclose(sweeper.current(), Y, atol=1e-9)
     np.testing.assert_allclose(motion, expected_motion, rtol=1e-9, atol=1e-20)
+
+
+@pytest.mark.parametrize(("d", "width"), [(2, 3), (3, 8), (3, 21), (5, 40), (25, 26)])
+@pytest.mark.parametrize("storage", ["sparse", "dense"])
+@pytest.mark.parametrize("field", FIELDS)
+def test_sweep_relaxes_one_block_after_another(d, width, storage, field):
+    n, momentum, rng = 150, 0.7, np.random.default_rng(width)
+    cost, C = cost_in(storage, n, field == "complex", rng)
+    manifold = FixedBlocks(np.tile(np.eye(d), (n // d, 1, 1)), field != "real")
+    Y = manifold.random_point(width, rng)
+    sweeper = manifold.sweeper(cost)
+    sweeper.start(Y)
+    motion = sweeper.sweep(momentum, 1)
+
+    expected_motion, outside = 0, C * (1 - np.kron(np.eye(n // d), np.ones((d, d))))
+    for rows in (sweeper._order if storage == "sparse" else np.arange(n)).reshape(-1, d):
+        G = outside[rows] @ Y
+        if pull := np.linalg.norm(G):
+            half = G @ Y[rows].conj().T * momentum / 2
+            M = (half + half.conj().T + DELTA * pull * np.eye(d)) @ Y[rows] - (1 + momentum) * G
+            left, _, right = np.linalg.svd(M, full_matrices=False)
+            expected_motion += pull * np.linalg.norm(left @ right - Y[rows]) ** 2
+            Y[rows] = left @ right
+    np.testing.assert_allclose(sweeper.current(), Y, atol=1e-6)
+    np.testing.assert_allclose(motion, [expected_motion], rtol=1e-6)
 
 
 @pytest.mark.parametrize(("d", "width"), [(1, 1), (2, 2), (3, 5), (6, 6), (4, 17)])

@@ -22,22 +22,27 @@ def test_only_long_work_is_split():
     def where(start, stop):
         return start, stop, threading.get_ident()
 
+    def together(start, stop):
+        meeting.wait(timeout=30)
+        return where(start, stop)
+
+    meeting, three_parts = threading.Barrier(3), 3 * threads._LEAST_NANOSECONDS_A_PART
     with threads.using(3):
         assert threads.split(where, 9, 1e3) == [(0, 9, threading.get_ident())]
-        parts = threads.split(where, 9, 1e9)
-        uneven = threads.split(where, 4, 1e9, np.array([0, 1, 2, 4, 6]))
+        parts = threads.split(together, 9, three_parts)
+        uneven = threads.split(where, 4, three_parts, np.array([0, 1, 2, 4, 6]))
     assert [part[:2] for part in parts] == [(0, 3), (3, 6), (6, 9)]
-    assert parts[0][2] != parts[1][2]
+    assert len({part[2] for part in parts}) == 3
     assert [part[:2] for part in uneven] == [(0, 2), (2, 3), (3, 4)]
 
 
 def test_blas_and_the_kernels_never_have_threads_together():
     before = blas_threads()
     with threads.using(2):
-        assert (blas_threads(), threads.parts_for(1e9)) == ({1}, 2)
+        assert (blas_threads(), threads.parts_for(1e9)) == ({1}, 12)
         with threads.for_blas(1e9):
             assert (blas_threads(), threads.parts_for(1e9)) == ({2}, 1)
-        assert (blas_threads(), threads.parts_for(1e9)) == ({1}, 2)
+        assert (blas_threads(), threads.parts_for(1e9)) == ({1}, 12)
     assert blas_threads() == before
 
 

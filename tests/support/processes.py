@@ -17,6 +17,7 @@ from smoothsdp_service.supervisor import valkey_command
 
 ROOT = Path(__file__).parents[2]
 SMOOTHSDP = [sys.executable, "-m", "smoothsdp_service"]
+SERVE = [*SMOOTHSDP, "serve"]
 
 
 def free_port():
@@ -75,11 +76,11 @@ class Processes:
             eventually(server.ping)
         return process
 
-    def serve(self, *flags, command=SMOOTHSDP, **settings):
+    def serve(self, *flags, launcher=SERVE, **settings):
         """A running `smoothsdp serve`, and a client for it."""
         port = free_port()
         process = self.start(
-            [*command, "serve", "--port", port, "--data-dir", self.folder / "data", *flags],
+            [*launcher, "--port", port, "--data-dir", self.folder / "data", *flags],
             clean_environment(**settings),
         )
         client = Client(port)

@@ -75,7 +75,7 @@ class Cost(ABC):
 
     @property
     def explicit_norm(self) -> float:
-        """The largest absolute row sum of the explicit entries."""
+        """The largest absolute row sum of the explicit entries, or for a slack a bound on it."""
         return self.norm_bound
 
     @cached_property
@@ -201,7 +201,9 @@ class DenseCost(Cost):
 
     def minus(self, other: Sparse) -> Cost:
         total = other if self._subtracted is None else self._subtracted.matrix + other
-        return DenseCost(self.matrix, SparseCost(total))
+        difference = DenseCost(self.matrix, SparseCost(total))
+        difference._sums = self._sums
+        return difference
 
     def scaled(self, factor: float) -> Cost:
         return DenseCost(self.explicit() * factor)
@@ -216,7 +218,19 @@ class DenseCost(Cost):
     def explicit(self) -> Array:
         if self._subtracted is None:
             return self.matrix
-        return np.ascontiguousarray(self.matrix - self._subtracted.matrix)
+        difference: Array = self.matrix.astype(self.dtype)
+        entries = self._subtracted.matrix.tocoo()
+        np.subtract.at(difference, entries.coords, entries.data)
+        return difference
+
+    @cached_property
+    def _row_bounds(self) -> Reals:
+        return self._sums if self._subtracted is None else self._sums + self._subtracted._row_bounds
+
+    @cached_property
+    def _sums(self) -> Reals:
+        stretches = np.array_split(self.matrix, self.n // 32 + 1)  # Each stays in the cache.
+        return np.concatenate([abs(rows).sum(axis=1) for rows in stretches])
 
     @property
     def work(self) -> float:

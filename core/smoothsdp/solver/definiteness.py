@@ -3,7 +3,7 @@
 import numpy as np
 
 from smoothsdp.arrays import gaussian
-from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.costs import Cost, DenseCost
 from smoothsdp.solver.factoring import Factorizer
 from smoothsdp.solver.lanczos import Lanczos
 from smoothsdp.solver.rounding_errors import gamma
@@ -12,6 +12,11 @@ _QUICK_NANOSECONDS = 1e9
 
 
 def is_diagonal(matrix: Cost) -> bool:
+    if (
+        isinstance(matrix, DenseCost)
+        and matrix.apply(np.eye(matrix.n, 1, dtype=matrix.dtype))[1:].any()
+    ):
+        return False  # The first column settles it, with no copy of the matrix.
     entries = matrix.explicit()
     stored = entries if isinstance(entries, np.ndarray) else entries.data
     return not len(matrix.weights) and bool(

@@ -9,6 +9,7 @@ from smoothsdp.solver.factoring import Shifted
 from smoothsdp.solver.kernels.vectors import scale_rows
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.sdp import Sdp
+from smoothsdp.solver.spectrum import Span
 
 Preconditioner = Callable[[Array], Array]
 
@@ -34,8 +35,8 @@ class Preconditioning:
     """Jacobi, until the inner solves grow so long that a factor of S pays.
 
     On meshes, chains and pose graphs, whose factors stay sparse, a factor turns thousands of
-    products into tens. It does not help where the rows are signs, as in Max-Cut: there the slow
-    directions come from the many columns of Y, and not from S.
+    products into tens. It does not help where the slow directions come from the many columns of Y
+    and not from S, as in Max-Cut.
     """
 
     def __init__(self, sdp: Sdp, *, is_near: bool) -> None:
@@ -72,7 +73,9 @@ class Preconditioning:
             return True
         ratio = factorizer.solve_work(point.Y) / _product_work(point)
         is_long = self._latest_products > _PRODUCTS_PER_SOLVE * (3 + ratio)
-        return is_long and self._work > 2 * factorizer.work
+        if not is_long or self._work <= 2 * factorizer.work:
+            return False
+        return factorizer.stays_sparse or not _has_many_columns(point)
 
     def _factor_at(self, point: Point) -> Shifted | None:
         """The factor of S plus about the least multiple of the curvature that makes it definite."""
@@ -84,6 +87,12 @@ class Preconditioning:
                 return factor
             self._shift *= 30
         return None
+
+
+def _has_many_columns(point: Point) -> bool:
+    manifold = point.manifold
+    is_rigid = manifold.is_structured and len(manifold.b) >= manifold.n
+    return is_rigid and Span(point).used > 2 * manifold.least_rank + 2
 
 
 def _leveller(Y: Array) -> Callable[[Array], Array]:

@@ -48,6 +48,10 @@ class Sdp:
         """For the scaled cost and its slack matrices; None if a factor would be too large."""
         return Factorizer.of(self.scaled_cost, self.manifold.adjoint(np.ones(len(self.manifold.b))))
 
+    @property
+    def has_sparse_factor(self) -> bool:
+        return bool(self.factorizer and self.factorizer.stays_sparse)
+
     def objective(self, value: float) -> float:
         """The user's objective, for this value of the scaled cost."""
         return self.offset + self.factor * self.scale * value + 0.0  # The sum turns −0.0 into 0.0.

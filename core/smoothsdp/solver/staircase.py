@@ -48,7 +48,12 @@ def first_rank(sdp: Sdp) -> int:
     manifold, n = sdp.manifold, sdp.manifold.n
     if sdp.guess:  # The solution probably has the least rank, and a few more columns lead to it.
         return manifold.least_rank + 2
-    rank = LANES * (1 if n <= 100 else 2 if n <= 1200 else 3) // (2 if manifold.is_complex else 1)
+    size = max(n, len(manifold.b)) if manifold.is_structured else n
+    rank = (
+        LANES
+        * (1 if size <= 100 else 2 if size <= 1200 else 3)
+        // (2 if manifold.is_complex else 1)
+    )
     if len(manifold.b) < n:
         rank = min(rank, manifold.theorem_rank)
     return max(rank, manifold.least_rank + 1)
@@ -81,7 +86,10 @@ class _Staircase:
         # The last certificate may take a few factorizations, and must fit in the time too.
         reserve = 3e-9 * self._certifier.work(self._point)
         self._control = control.reserving(min(reserve, max(control.seconds_left(), 0) / 2))
-        self._descent = Descent(self._point, options.warm_up, self._preconditioning, self._control)
+        # Near the solution of a pose graph, a few Newton steps beat any number of sweeps.
+        is_newtons = guess is not None and manifold.least_rank > 1 and sdp.has_sparse_factor
+        sweeps = options.warm_up and not is_newtons
+        self._descent = Descent(self._point, sweeps, self._preconditioning, self._control)
         self._floors: list[Floor] = []
         self._estimate = 0.0
 
@@ -113,11 +121,11 @@ class _Staircase:
             return self._finish(Status.RANK_LIMIT if is_capped else Status.STALLED)
 
     def _next_rank(self, shortfall: float = 1.0) -> int:
-        rank, n = self._point.rank, self._sdp.manifold.n
+        rank, m = self._point.rank, len(self._sdp.manifold.b)
         following = next_rank(rank)
         if self._descent.has_sweeps and rank >= LANES:
-            # Far below the solution's rank, which is about √n/3, the gap falls like 1/rank².
-            wanted = min(rank * math.sqrt(1.5 * shortfall), 2.5 * rank, math.sqrt(n) / 3)
+            # Far below the solution's rank, which is about √m/3, the gap falls like 1/rank².
+            wanted = min(rank * math.sqrt(1.5 * shortfall), 2.5 * rank, math.sqrt(m) / 3)
             following = max(following, LANES * int(wanted / LANES))
         return max(rank, min(following, self._max_rank))
 

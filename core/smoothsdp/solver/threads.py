@@ -4,13 +4,13 @@ Sparse work is split among Python threads, in kernels that release the GIL. Dens
 the threads of BLAS. Those spin for a while after each call, so the two are never on together.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -31,6 +31,7 @@ Value = TypeVar("Value")
 
 # Waking a thread takes tens of microseconds, so each part must take many times as long.
 _LEAST_NANOSECONDS_A_PART = 1.5e5
+_PARTS_A_THREAD = 6
 _ROWS_A_STREAM = 8192
 
 
@@ -74,8 +75,10 @@ def for_blas(work: float) -> Iterator[None]:
 
 
 def parts_for(work: float) -> int:
+    """Several for each thread, so that one that is late or slow leaves its share to the others."""
     team = _team.get()
-    return max(min(team.size, int(work / _LEAST_NANOSECONDS_A_PART)), 1) if team else 1
+    most = _PARTS_A_THREAD * team.size if team else 1
+    return max(min(most, int(work / _LEAST_NANOSECONDS_A_PART)), 1)
 
 
 def split(
@@ -89,14 +92,30 @@ def split(
     if not team or parts == 1:
         return [function(0, count)]
     if loads is None:
-        cuts = [count * k // parts for k in range(1, parts)]
+        cuts = [count * k // parts for k in range(parts + 1)]
     else:
         first, total = int(loads[0]), int(loads[-1] - loads[0])
         goals = [first + total * k // parts for k in range(1, parts)]
-        cuts = loads.searchsorted(np.array(goals, loads.dtype)).tolist()
-    own, *others = pairwise([0, *cuts, count])
-    futures = [team.helpers.submit(function, *part) for part in others]
-    return [function(*own), *(future.result() for future in futures)]
+        cuts = [0, *loads.searchsorted(np.array(goals, loads.dtype)).tolist(), count]
+    waiting, values = deque(range(parts)), dict[int, Value]()
+
+    def take_parts(take: Callable[[], int]) -> None:
+        while True:
+            try:
+                k = take()
+            except IndexError:
+                return
+            values[k] = function(cuts[k], cuts[k + 1])
+
+    # Working from opposite ends, a thread mostly meets the rows that are still in its cache.
+    futures = [
+        team.helpers.submit(take_parts, waiting.pop) for _ in range(1, min(team.size, parts))
+    ]
+    take_parts(waiting.popleft)
+    for future in futures:
+        if not future.cancel():
+            future.result()
+    return [values[k] for k in range(parts)]
 
 
 def by_rows(function: Callable[..., Value], *arrays: Array) -> list[Value]:

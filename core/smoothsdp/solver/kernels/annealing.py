@@ -10,6 +10,7 @@ from smoothsdp.solver.kernels.lanes import (
     load,
     multiply_add,
     opposite_sign,
+    prefetch,
     scale,
     store,
     zeros,
@@ -85,6 +86,7 @@ def anneal_replicas(
             push = multiply_add(load(noise, at, LANES), scale(heat[i], temperature), zeros())
             field = multiply_add(push, load(signs, i * LANES, LANES), zeros())
             for k in range(indptr[i], indptr[i + 1]):
+                prefetch(signs, indices[uint(min(k + 32, len(indices) - 1))] * LANES)
                 neighbour = load(signs, indices[uint(k)] * LANES, LANES)
                 field = multiply_add(data[uint(k)], neighbour, field)
             store(signs, i * LANES, LANES, opposite_sign(field))

@@ -74,6 +74,12 @@ def zeros(_: Any) -> Any:
 
 
 @intrinsic
+def filled(_: Any, number: Any) -> Any:
+    """filled(number): eight times this number."""
+    return _lanes(types.float64), lambda _, builder, __, arguments: _splat(builder, arguments[0])
+
+
+@intrinsic
 def load(_: Any, array: Any, offset: Any, count: Any) -> Any:
     """load(array, offset, count): the next min(count, 8) numbers, padded with zeros."""
 

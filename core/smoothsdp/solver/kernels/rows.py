@@ -181,8 +181,7 @@ def sparse_product(indptr: Indices, indices: Indices, data: Reals, Y: Reals, out
         for i in range(len(out)):
             entry = 0.0
             for k in range(indptr[i], indptr[i + 1]):
-                if ahead:
-                    _fetch_ahead(indices, k + ahead, Y, 1)
+                _fetch_ahead(indices, k + 64, Y, 1)
                 entry += data[uint(k)] * Y[uint(indices[uint(k)]), 0]
             out[i, 0] = entry
 

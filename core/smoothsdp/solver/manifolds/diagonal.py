@@ -17,7 +17,8 @@ from smoothsdp.solver.costs import Cost
 from smoothsdp.solver.equalities import Equalities
 from smoothsdp.solver.kernels import spheres
 from smoothsdp.solver.manifolds.base import Manifold, Sweeper
-from smoothsdp.solver.row_sweeps import row_sweeper
+from smoothsdp.solver.relaxers import RowRelaxer
+from smoothsdp.solver.sweepers import sweeper_for
 
 
 class FixedDiagonal(Manifold):
@@ -58,8 +59,8 @@ class FixedDiagonal(Manifold):
     def row_lengths(self, Y: Array) -> Reals:
         return self.radii
 
-    def sweeper(self, cost: Cost) -> Sweeper:
-        return row_sweeper(cost, self.radii)
+    def sweeper(self, cost: Cost) -> Sweeper | None:
+        return sweeper_for(cost, RowRelaxer(self.radii))
 
 
 def row_dots(A: Array, B: Array) -> Reals:

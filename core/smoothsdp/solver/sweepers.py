@@ -1,9 +1,10 @@
-"""Momentum sweeps over rows of fixed length, for each storage of the cost."""
+"""Momentum sweeps over rows or blocks, for each storage of the cost."""
 
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from smoothsdp.arrays import (
     Array,
@@ -11,7 +12,6 @@ from smoothsdp.arrays import (
     Reals,
     Sparse,
     aligned_copy,
-    aligned_empty,
     as_reals,
     compact,
     diagonal_matrix,
@@ -21,18 +21,19 @@ from smoothsdp.solver import threads
 from smoothsdp.solver.costs import Cost, LowRankCost, SparseCost
 from smoothsdp.solver.kernels import spheres
 from smoothsdp.solver.manifolds.base import Sweeper
+from smoothsdp.solver.relaxers import Relaxer, RowRelaxer
 from smoothsdp.solver.renumbering import by_length, inverse, permute, rows_in
 
 _SAMPLE = 4096
 _DENSE_BATCH = 64
 
 
-def row_sweeper(cost: Cost, radii: Reals) -> Sweeper:
+def sweeper_for(cost: Cost, relaxer: Relaxer) -> Sweeper | None:
     if isinstance(cost, LowRankCost):
-        return _LowRankSweeper(cost, radii)
+        return _LowRankSweeper(cost, relaxer) if isinstance(relaxer, RowRelaxer) else None
     if isinstance(cost, SparseCost):
-        return _SparseSweeper(cost, radii)
-    return _DenseSweeper(np.asarray(cost.explicit()), radii)
+        return _SparseSweeper(cost, relaxer)
+    return _DenseSweeper(np.asarray(cost.explicit()), relaxer)
 
 
 def _without_diagonal(matrix: Sparse) -> Sparse:
@@ -40,26 +41,39 @@ def _without_diagonal(matrix: Sparse) -> Sparse:
     return compact(matrix - diagonal_matrix(diagonal)) if diagonal.any() else matrix
 
 
+def _between_groups(cost: SparseCost, size: int) -> tuple[Sparse, SparseCost]:
+    """The entries that join different groups, and the graph of the groups."""
+    if size == 1:
+        return _without_diagonal(cost.matrix), cost
+    entries = cost.matrix.tocoo()
+    joins = entries.row // size != entries.col // size
+    data, row, col = entries.data[joins], entries.row[joins], entries.col[joins]
+    graph = sparse.csr_array((abs(data), (row // size, col // size)), (cost.n // size,) * 2)
+    return compact(sparse.csr_array((data, (row, col)), entries.shape)), SparseCost(graph)
+
+
 class _SparseSweeper:
     """Sweeps in the order of a graph colouring.
 
-    Rows of one colour do not depend on each other, so the processor overlaps their updates and
+    Groups of one colour do not depend on each other, so the processor overlaps their updates and
     threads share them. Within a colour they go breadth first, which keeps neighbours near each
     other in memory, and in each stretch by degree, which makes the inner loop predictable.
     """
 
-    def __init__(self, cost: SparseCost, radii: Reals) -> None:
-        matrix, (queue, colours, _) = _without_diagonal(cost.matrix), cost.breadth_first
-        n, sizes = cost.n, np.bincount(colours)
-        rows = by_length(matrix, queue)
-        keys = colours[rows].astype(np.min_scalar_type(len(sizes)))
-        self._order = rows[np.argsort(keys, kind="stable")]
-        self._position, self._radii = inverse(self._order), radii[self._order]
-        self._matrix, self._row_work = permute(matrix, self._order), cost.work / n
-        self.disorder = _disorder(matrix, colours)
-        within_colour = np.arange(n) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        self._batches = np.append(np.flatnonzero(within_colour % spheres.BATCH == 0), n)
-        self._colours = np.append(0, np.cumsum(-(-sizes // spheres.BATCH))).tolist()
+    def __init__(self, cost: SparseCost, relaxer: Relaxer) -> None:
+        size, batch = relaxer.size, relaxer.batch
+        matrix, graph = _between_groups(cost, size)
+        queue, colours, _ = graph.breadth_first
+        groups, sizes = by_length(graph.matrix, queue), np.bincount(colours)
+        keys = colours[groups].astype(np.min_scalar_type(len(sizes)))
+        groups = groups[np.argsort(keys, kind="stable")]
+        self._order = (size * groups[:, None] + np.arange(size, dtype=np.int32)).reshape(-1)
+        self._position, self._relaxer = inverse(self._order), relaxer.reordered(self._order)
+        self._matrix, self._row_work = permute(matrix, self._order), cost.work / cost.n
+        self.disorder = _disorder(matrix if size == 1 else graph.matrix, colours)
+        within_colour = np.arange(graph.n) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        self._batches = size * np.append(np.flatnonzero(within_colour % batch == 0), graph.n)
+        self._colours = np.append(0, np.cumsum(-(-sizes // batch))).tolist()
         self._loads = self._matrix.indptr[self._batches] + 5 * self._batches
 
     def start(self, Y: Array) -> None:
@@ -83,16 +97,14 @@ class _SparseSweeper:
         return motion
 
     def _sweep(self, batches: Indices, momentum: float, count: int, start: int, stop: int) -> Reals:
-        C, Y, motion = self._matrix, as_reals(self._Y), np.empty(count)
-        sums = aligned_empty((spheres.BATCH, Y.shape[1]))
-        spheres.sweep_sparse(
-            C.indptr, C.indices, as_reals(C.data), batches[start : stop + 1], self._radii, Y, sums,
-            momentum, motion,
-        )  # fmt: skip
+        motion = np.empty(count)
+        self._relaxer.sweep_sparse(
+            self._matrix, batches[start : stop + 1], self._Y, momentum, motion
+        )
         return motion
 
     def current(self) -> Array:
-        threads.by_rows(spheres.normalise_rows, self._radii, as_reals(self._Y))
+        self._relaxer.normalise(self._Y)
         return rows_in(self._Y, self._position)
 
 
@@ -110,39 +122,40 @@ class _InOrder:
     """Where every row depends on every other, they are swept as they stand."""
 
     disorder = 1.0
-    _radii: Reals
+    _relaxer: Relaxer
 
     def start(self, Y: Array) -> None:
         self._Y = aligned_copy(Y)
 
     def current(self) -> Array:
-        spheres.normalise_rows(self._radii, as_reals(self._Y))
+        self._relaxer.normalise(self._Y)
         return aligned_copy(self._Y)
 
 
 class _DenseSweeper(_InOrder):
-    def __init__(self, matrix: Array, radii: Reals) -> None:
-        if matrix.diagonal().any():
+    def __init__(self, matrix: Array, relaxer: Relaxer) -> None:
+        groups = np.arange(len(matrix)).reshape(-1, relaxer.size)
+        inside = groups[:, :, None], groups[:, None, :]
+        if matrix[inside].any():
             matrix = matrix.copy()
-            np.fill_diagonal(matrix, 0)
-        self._matrix, self._radii = matrix, radii
-        self._positions = np.arange(_DENSE_BATCH, dtype=np.int32)
+            matrix[inside] = 0
+        self._matrix, self._relaxer = matrix, relaxer
+        self._batch = relaxer.size * max(_DENSE_BATCH // relaxer.size, 1)
 
     def sweep(self, momentum: float, count: int) -> Reals:
-        C, Y, motion = self._matrix, as_reals(self._Y), np.zeros(count)
-        operand = self._Y if is_complex(C) else Y
+        C, Y, motion = self._matrix, self._Y, np.zeros(count)
+        operand = Y if is_complex(C) else as_reals(Y)
         for sweep in range(count):
-            for first in range(0, len(Y), _DENSE_BATCH):
-                sums = as_reals(C[first : first + _DENSE_BATCH] @ operand)
-                motion[sweep] += spheres.sweep_batch(
-                    as_reals(C), first, self._positions, self._radii, Y, sums, momentum
-                )
+            for first in range(0, len(Y), self._batch):
+                sums = C[first : first + self._batch] @ operand
+                motion[sweep] += self._relaxer.sweep_dense(C, first, Y, sums, momentum)
         return motion
 
 
 class _LowRankSweeper(_InOrder):
-    def __init__(self, cost: LowRankCost, radii: Reals) -> None:
-        self._cost, self._matrix, self._radii = cost, _without_diagonal(cost.explicit()), radii
+    def __init__(self, cost: LowRankCost, relaxer: RowRelaxer) -> None:
+        self._cost, self._matrix = cost, _without_diagonal(cost.explicit())
+        self._relaxer, self._radii = relaxer, relaxer.radii
         self._positions = np.arange(len(cost.weights), dtype=np.int32)
 
     def sweep(self, momentum: float, count: int) -> Reals:
