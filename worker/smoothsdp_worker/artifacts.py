@@ -4,17 +4,17 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from smoothsdp import archive
-from smoothsdp.inputs.reading import Reading
 from smoothsdp.limits import Limits
-from smoothsdp.problems import from_document
-from smoothsdp.problems.base import Problem
 from smoothsdp.result import Result
+
+if TYPE_CHECKING:
+    from smoothsdp.problems.base import Problem
 
 # A problem that was accepted opens whatever the limits are by then.
 _NO_LIMITS = Limits(max_n=2**31 - 1)
@@ -26,11 +26,15 @@ class ArtifactStore:
     def __init__(self, url: str) -> None:
         self._files, self._root = fsspec.url_to_fs(url)
 
-    def save_problem(self, job_id: str, problem: Problem) -> None:
+    def save_problem(self, job_id: str, problem: "Problem") -> None:
         with self._writing(job_id, "problem.npz") as file:
             archive.write(file, "problem", problem.to_document(), {})
 
-    def load_problem(self, job_id: str) -> Problem:
+    def load_problem(self, job_id: str) -> "Problem":
+        # These load the solver, which a worker leaves to its solve process.
+        from smoothsdp.inputs.reading import Reading
+        from smoothsdp.problems import from_document
+
         with self.open(job_id, "problem.npz") as file:
             document = archive.read(file, "problem")
         return from_document(document, Reading(limits=_NO_LIMITS, opens_paths=False))

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from smoothsdp.arrays import Array, Reals, is_complex
 from smoothsdp.errors import InvalidProblem
@@ -45,7 +45,7 @@ class PermutationSync(Synchronization):
         identity, columns = np.eye(matrices.shape[1]), matrices.argmax(axis=2)
         # Where the rows prefer different columns, that is the best assignment already.
         for k in np.flatnonzero((identity[columns].sum(axis=1) != 1).any(axis=1)):
-            columns[k] = linear_sum_assignment(matrices[k], maximize=True)[1]
+            columns[k] = scipy.optimize.linear_sum_assignment(matrices[k], maximize=True)[1]
         nearest: Array = identity[columns]
         return nearest
 

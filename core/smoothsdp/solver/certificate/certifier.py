@@ -55,8 +55,11 @@ class Certifier:
 
     def _likely_shift(self, start: Point) -> float:
         """The shift at the end. A cost that descends towards 0 takes the tolerance with it."""
-        may_vanish = self._sdp.guess is not None and self._sdp.factor > 0
-        return self.shift(start) * (1e-6 if may_vanish else 1.0)
+        if self._sdp.guess is not None:
+            return self.shift(start) * (1e-6 if self._sdp.factor > 0 else 1.0)
+        # At a random point the terms of the cost cancel. One long step shows their size.
+        fall = start.gradient_norm / 2 * math.sqrt(start.trace)
+        return max(self.shift(start), self._tolerance * fall / start.trace)
 
     @property
     def fails_fast(self) -> bool:

@@ -9,13 +9,17 @@ from smoothsdp.solver.sdp import Sdp
 # A factorization shorter than this is always worth its certainty.
 SHORT_NANOSECONDS = 2e9
 _QUICKLY_ORDERED = 20_000
+_LARGE = 500_000
 
 
 def choose_prover(sdp: Sdp, shift: float, lanczos: LanczosProver, control: Control) -> Prover:
     """Cholesky, unless its factor does not fit, or it would take long and Lanczos would not."""
     cost = sdp.scaled_cost
-    affordable = min(4 * lanczos.work(cost, shift), control.seconds_left() * 1e9 / 4)
-    affordable = max(SHORT_NANOSECONDS, affordable)
+    # The factor of a large matrix takes gigabytes, and so it has to be the faster way too.
+    allowance = (4 if cost.n < _LARGE else 1) * lanczos.work(cost, shift)
+    affordable = max(SHORT_NANOSECONDS, min(allowance, control.seconds_left() * 1e9 / 4))
+    if cost.n >= _LARGE and 10_000 * cost.n > affordable:  # No factor is quicker than this.
+        return lanczos
     # On a large graph that is hard to separate, even finding an order would outlast the solve.
     if cost.n > _QUICKLY_ORDERED and (cost.widest_front / 3) ** 3 / 100 > affordable:
         return lanczos

@@ -7,7 +7,7 @@ whenever the feasible set is bounded and not empty. It is searched for, and λ i
 import math
 
 import numpy as np
-from scipy import optimize
+import scipy
 from scipy.sparse.linalg import lsqr
 
 from smoothsdp.arrays import Array, Reals, as_reals, diagonal_matrix, flat, gaussian
@@ -72,7 +72,7 @@ def _from_largest_trace(equalities: Equalities, spaces: NormalSpaces, dtype: typ
 
     start = flat(gaussian(np.random.default_rng(0), shape, dtype)) / math.sqrt(n * shape[1])
     with np.errstate(over="ignore", invalid="ignore"):
-        found = optimize.minimize(  # type: ignore[call-overload]
+        found = scipy.optimize.minimize(  # type: ignore[call-overload]
             value_and_gradient, start, jac=True, method="L-BFGS-B", callback=stop_if_unbounded,
             options={"maxiter": _MAX_STEPS, "ftol": 1e-12},
         )  # fmt: skip
