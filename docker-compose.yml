@@ -23,6 +23,9 @@ services:
       <<: *stores
       SMOOTHSDP_HOST: 0.0.0.0
       SMOOTHSDP_PORT: "8000"
+      SMOOTHSDP_API_KEYS: ${SMOOTHSDP_API_KEYS:-}
+      # The port is published on loopback only. Remove this line if you publish it further.
+      SMOOTHSDP_ALLOW_UNAUTHENTICATED: "true"
     ports:
       - "127.0.0.1:8000:8000"
     healthcheck:
@@ -34,6 +37,8 @@ services:
   worker:
     <<: *part
     command: ["smoothsdp", "worker"]
+    # Time to save a checkpoint and hand the job back.
+    stop_grace_period: 30s
     environment:
       <<: *stores
       # One worker solves one job at a time. Run as many as there are cores.
@@ -46,7 +51,7 @@ services:
 
   redis:
     image: valkey/valkey:9-alpine
-    command: ["valkey-server", "--dir", "/data", "--appendonly", "yes", "--maxmemory-policy", "noeviction"]
+    command: ["valkey-server", "--dir", "/data", "--appendonly", "yes", "--appendfsync", "always", "--maxmemory-policy", "noeviction"]
     restart: unless-stopped
     volumes:
       - redis:/data

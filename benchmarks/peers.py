@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -159,6 +160,7 @@ def scs_seconds(C, accepts: Judge, limit: float) -> float | None:
     """CVXPY with SCS under a unit diagonal. Only SCS's own time counts."""
     X = cvxpy.Variable(C.shape, PSD=True)
     problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum(cvxpy.multiply(C, X))), [cvxpy.diag(X) == 1])
-    problem.solve(solver="SCS", eps=1e-7, time_limit_secs=limit)
+    with warnings.catch_warnings(action="ignore"):  # The judge says whether it is accurate.
+        problem.solve(solver="SCS", eps=1e-7, time_limit_secs=limit)
     is_accepted = X.value is not None and accepts(_factor_of(X.value))
     return problem.solver_stats.solve_time if is_accepted else None

@@ -34,5 +34,4 @@ def service(tmp_path_factory):
     """A client of one `smoothsdp serve`, which the tests that break nothing share."""
     with Processes(tmp_path_factory.mktemp("service")) as started:
         _, client = started.serve(max_body_bytes="20MB")
-        client.artifacts = started.folder / "data" / "artifacts"
         yield client

@@ -1,4 +1,4 @@
-"""The stored form of problems and results: an .npz file that `numpy.load` opens without pickle.
+"""The stored form of problems, checkpoints and results: an .npz file that needs no pickle.
 
 Its member `document` is JSON in UTF-8 bytes, {"holds": …, "version": …, "content": …}. In the
 content, {"$array": name} stands for the member of that name.
@@ -45,7 +45,8 @@ def write(file: File, holds: str, content: Mapping[str, Any], copies: Mapping[st
     np.savez(file, document=np.frombuffer(orjson.dumps(document), np.uint8), **members)
 
 
-def read(file: File, holds: str) -> dict[str, Any]:
+def read(file: File, holds: str, without: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The arrays named in `without` are left unread, and come back empty."""
     with np.load(file, allow_pickle=False) as members:
         document = orjson.loads(members["document"].tobytes()) if "document" in members else {}
         if document.get("holds") != holds:
@@ -63,6 +64,8 @@ def read(file: File, holds: str) -> dict[str, Any]:
                 return value
             if "$ids" in value:
                 return np.array(value["$ids"], dtype=object)
+            if value.get("$array") in without:
+                return np.zeros((0, 0))
             if "$array" in value:
                 array: Array = members[value["$array"]]
                 return array

@@ -91,7 +91,7 @@ class Certificate(CertificateSummary):
     """μ, one for each constraint, in the standard form."""
 
 
-class Theory(Record):
+class TheorySummary(Record):
     m: int
     """The number of constraints."""
     theorem_rank: int
@@ -102,6 +102,11 @@ class Theory(Record):
     """Whether `numerical_rank` is less than `rank`."""
     smooth: bool
     """Whether the constraints' gradients are independent at Y."""
+
+
+class Theory(TheorySummary):
+    singular_values: list[float] = Field(default_factory=list)
+    """Those of Y, from the largest. Any below 1e-8 of that are blurred by rounding."""
 
 
 class Floor(Record):
@@ -116,7 +121,18 @@ class Floor(Record):
     """When the floor was left."""
 
 
-class Stats(Record):
+class Sample(Record):
+    """Where the solve stood at one time."""
+
+    seconds: float
+    rank: int
+    objective: float
+    gradient_norm: float
+    gap: float
+    """An estimate of the relative gap. It proves nothing."""
+
+
+class StatsSummary(Record):
     solve_seconds: float
     """From the validated problem to the certificate, which is included."""
     certificate_seconds: float
@@ -126,6 +142,13 @@ class Stats(Record):
     sweeps: int
     threads: int
     floors: list[Floor]
+    resumed_seconds: float = 0.0
+    """The part of `solve_seconds` that earlier attempts did, before their last checkpoint."""
+
+
+class Stats(StatsSummary):
+    history: list[Sample] = Field(default_factory=list)
+    """The course of the last attempt, in a few hundred samples at most."""
 
 
 class RoundingSummary(Record):
@@ -177,14 +200,14 @@ class _Outcome(Record):
     """The relaxation's value at Y, in the kind's own terms."""
     rank: int
     """The number of columns of Y."""
-    theory: Theory
-    stats: Stats
     warnings: list[Notice] = Field(default_factory=list)
 
 
 class Summary(_Outcome):
     """A result without its arrays."""
 
+    theory: TheorySummary
+    stats: StatsSummary
     certificate: CertificateSummary
     rounding: RoundingSummary | None
 
@@ -192,6 +215,8 @@ class Summary(_Outcome):
 class Result(_Outcome):
     """A solution X = YYᴴ with its certificate and its rounding."""
 
+    theory: Theory
+    stats: Stats
     certificate: Certificate
     rounding: Rounding | None
     Y: Annotated[Array, _ARRAY, _real_or_complex(2)]

@@ -1,20 +1,23 @@
 """From a request to a result, in this process."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from smoothsdp.arrays import Array, inner
 from smoothsdp.cores import available_cores
+from smoothsdp.history import History
 from smoothsdp.inputs.matrices import to_dense
 from smoothsdp.problems import validate
 from smoothsdp.problems.base import Problem
-from smoothsdp.result import Notice, Result, Stats, Theory
-from smoothsdp.solver.control import Control, Progress
+from smoothsdp.result import Notice, Result, Stats, Status, Theory
+from smoothsdp.solver.control import Checkpoint, Control, Iterate, Progress
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.staircase import solve_sdp
@@ -28,28 +31,39 @@ def solve(
     /,
     *,
     on_progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
     **fields: Any,
 ) -> Result:
     """Solve a problem, certify the solution and round it.
 
     `problem` and the keywords are the fields of `POST /solve`, as for `validate`; or `problem` is
     what `validate` returned. Raises `InvalidProblem` for a request that the service would refuse.
+    Setting `cancel`, from another thread or a signal handler, ends the solve with what it has.
     """
     if not isinstance(problem, Problem):
         problem = validate(problem, **fields)
     elif fields:
         raise TypeError("a validated problem takes no further fields")
-    return solve_problem(problem, available_cores(), on_progress or (lambda progress: None))
+    control = Control(cancel=cancel or threading.Event())
+    control.on_progress = on_progress or control.on_progress
+    return solve_problem(problem, available_cores(), control)
 
 
 def solve_problem(
-    problem: Problem, max_threads: int, on_progress: Callable[[Progress], None]
+    problem: Problem, max_threads: int, control: Control, resume: Checkpoint | None = None
 ) -> Result:
-    options, began = problem.options, time.monotonic()
-    control = Control(began + (options.time_limit or math.inf), on_progress)
+    options, began = problem.options, time.monotonic() - (resume.seconds if resume else 0)
+    deadline = min(control.deadline, began + (options.time_limit or math.inf))
+    history, listener = History(resume.seconds if resume else 0), control.on_progress
+
+    def note(progress: Progress) -> None:
+        history.note(progress)
+        listener(progress)
+
+    control = replace(control, deadline=deadline, on_progress=note)
     threads = min(options.threads or max_threads, max_threads)
     given = options.warm_start.Y if options.warm_start else None
-    start = None if given is None else to_dense(given)
+    start = resume.iterate.Y if resume else None if given is None else to_dense(given)
     for_rounding = problem.rounding_share() * (options.time_limit or 0)
 
     with ExitStack() as stack:
@@ -63,11 +77,14 @@ def solve_problem(
         rounding = None
         if sdp.manifold.is_structured and certificate.bound is not None:
             gap = certificate.relative_gap or 0.0
-            on_progress(
+            control.on_progress(
                 Progress("rounding", Y.shape[1], solution.objective, certificate.gradient_norm, gap)
             )
             generator = np.random.default_rng([options.seed, 1])
-            relaxed = Relaxed(sdp, Y, certificate.bound, options, generator, control, warnings)
+            control.on_iterate(Iterate(Y))
+            # A rounding may solve further relaxations, whose points are no checkpoints of this one.
+            rest = Control(deadline, listener, control.cancel)
+            relaxed = Relaxed(sdp, Y, certificate.bound, options, generator, rest, warnings)
             rounding = problem.round(relaxed)
         stats = Stats(
             solve_seconds=solved - began,
@@ -76,11 +93,13 @@ def solve_problem(
             hessian_products=sum(floor.hessian_products for floor in solution.floors),
             sweeps=sum(floor.sweeps for floor in solution.floors),
             threads=threads,
+            resumed_seconds=resume.seconds if resume else 0.0,
             floors=solution.floors,
+            history=history.samples,
         )
         return Result(
             kind=problem.kind,
-            status=solution.status,
+            status=Status.CANCELLED if control.cancel.is_set() else solution.status,
             objective=solution.objective,
             rank=Y.shape[1],
             Y=Y,
@@ -101,6 +120,7 @@ def _theory(manifold: Manifold, Y: Array) -> Theory:
         numerical_rank=numerical_rank,
         rank_deficient=numerical_rank < Y.shape[1],
         smooth=manifold.is_smooth_at(Y),
+        singular_values=np.sqrt(np.maximum(weights[::-1], 0)).tolist(),
     )
 
 

@@ -6,6 +6,7 @@ from functools import cache
 from types import FrameType
 
 import uvicorn
+from anyio import to_thread
 from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
@@ -14,7 +15,7 @@ from smoothsdp import __version__
 from smoothsdp_service import openapi
 from smoothsdp_service.backend import Backend
 from smoothsdp_service.errors import handle_errors
-from smoothsdp_service.routes import health, jobs, submit
+from smoothsdp_service.routes import health, jobs, metrics, results, submit
 from smoothsdp_worker.settings import Settings
 
 _DESCRIPTION = (
@@ -28,6 +29,8 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        # Each call to a Redis that hangs holds a thread for its timeout.
+        to_thread.current_default_thread_limiter().total_tokens = 200
         backend.waiter.start()
         yield
         backend.close()
@@ -43,7 +46,7 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
     )
     app.state.backend = backend
-    for group in (submit, jobs, health):
+    for group in (submit, jobs, results, health, metrics):
         app.include_router(group.router)
     app.get("/", include_in_schema=False)(lambda: RedirectResponse("docs"))
     app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]

@@ -1,18 +1,26 @@
-"""What the routes work with."""
+"""What the routes work with, and the steps by which a request becomes a job."""
 
+import logging
+from contextlib import suppress
 from typing import Annotated
 
-from fastapi import Depends, Request
+from fastapi import Depends, HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
 from redis import RedisError
 
-from smoothsdp.problems.base import Description
+from smoothsdp.errors import InvalidProblem
+from smoothsdp_service.admission import Admitted, Errand
 from smoothsdp_service.intake import Intake
+from smoothsdp_service.uploads import Body
 from smoothsdp_service.waiting import Waiter
 from smoothsdp_worker.artifacts import ArtifactStore
 from smoothsdp_worker.broker import Publisher
-from smoothsdp_worker.jobs import JobStore
+from smoothsdp_worker.jobs import JobStore, QueueFull, Ticket
+from smoothsdp_worker.logs import about
 from smoothsdp_worker.records import JobRecord
 from smoothsdp_worker.settings import Settings
+
+_log = logging.getLogger(__name__)
 
 
 class Backend:
@@ -21,25 +29,64 @@ class Backend:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.jobs = JobStore(settings)
-        self.artifacts = ArtifactStore(settings.artifact_root)
+        self.artifacts = ArtifactStore.of(settings)
         self.intake = Intake(settings)
         self.waiter = Waiter(self.jobs)
         self._publisher = Publisher(settings)
 
-    def enqueue(self, job_id: str, description: Description) -> JobRecord:
-        """Make a job of a stored problem. Once its record exists, the job will be run."""
+    async def submit(self, body: Body, ticket: Ticket) -> JobRecord:
+        """The new job, or the earlier one of the ticket's idempotency key.
+
+        The problem is stored first and the message sent last. Once the record exists, the job will
+        be run. If Redis fails on the way, the record may exist or not, so the problem stays.
+        """
+        record = await run_in_threadpool(self.jobs.reserve, ticket)
+        is_keyed = ticket.idempotency_key is not None
+        errand = Errand(ticket.owner, body.boundary, ticket.job_id, is_keyed, record is None)
         try:
-            record = self.jobs.create(job_id, description.kind, description.warnings)
-        except RedisError:
-            self.artifacts.remove(job_id)
+            admitted = await self.intake.admit(body.content, errand)
+            record = record or await run_in_threadpool(self._enqueue, ticket, admitted)
+        except (InvalidProblem, HTTPException, OSError, QueueFull):
+            await run_in_threadpool(self._discard, ticket)
             raise
-        self._publisher.publish(job_id)
+        if record.fingerprint != admitted.fingerprint:
+            raise InvalidProblem(
+                f"it was used for another request, which made the job {record.id}; "
+                "use a new key for each new request",
+                "Idempotency-Key",
+            )
         return record
+
+    def cancel(self, job_id: str) -> None:
+        if self.jobs.cancel(job_id):
+            self._publisher.publish(job_id)
+        about(job_id, _log).info("asked to cancel")
+
+    def delete(self, job_id: str) -> None:
+        self.jobs.delete(job_id)
+        self.artifacts.remove(job_id)
+        about(job_id, _log).info("deleted")
 
     def close(self) -> None:
         self.waiter.close()
         self.intake.close()
         self._publisher.close()
+
+    def _enqueue(self, ticket: Ticket, admitted: Admitted) -> JobRecord:
+        found = admitted.description
+        assert found is not None
+        record = self.jobs.create(ticket, found.kind, found.warnings, admitted.fingerprint)
+        if record.id == ticket.job_id:
+            self._publisher.publish(record.id)
+            about(record.id, _log).info("accepted: %s, n = %d", found.kind, found.n)
+        else:
+            self._discard(ticket)
+        return record
+
+    def _discard(self, ticket: Ticket) -> None:
+        with suppress(RedisError):
+            if self.artifacts.remove(ticket.job_id):
+                self.jobs.forget_artifacts(ticket.job_id)
 
 
 async def _backend(request: Request) -> Backend:

@@ -1,8 +1,11 @@
 """The `smoothsdp` command. Each subcommand imports only what it needs, to start quickly."""
 
+import gc
+import ipaddress
 import json
-import logging
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -10,6 +13,7 @@ import typer
 from pydantic import ValidationError
 
 from smoothsdp import __version__
+from smoothsdp_worker.logs import set_up_logging
 from smoothsdp_worker.settings import Settings
 
 cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -34,11 +38,37 @@ def _set_up(**flags: Any) -> Settings:
         flag = "--" + name.replace("_", "-")
         source = flag if flags.get(name) is not None else f"SMOOTHSDP_{name.upper()}"
         _fail(f"{source} is not valid: {fault['msg']}")
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    is_debug = settings.log_level == "debug"
-    for name in [""] if is_debug else ["smoothsdp_service", "smoothsdp_worker"]:
-        logging.getLogger(name).setLevel(settings.log_level.upper())
+    set_up_logging(settings)
     return settings
+
+
+def _listening(**flags: Any) -> Settings:
+    """The settings, unless they would open the service to the network by oversight."""
+    settings = _set_up(**flags)
+    if settings.api_keys or settings.allow_unauthenticated:
+        return settings
+    try:
+        addresses = [
+            entry[4][0]
+            for entry in socket.getaddrinfo(settings.host or None, 0, flags=socket.AI_PASSIVE)
+        ]
+    except (OSError, UnicodeError):
+        _fail(f"the host {settings.host!r} is not an address of this machine; try another --host")
+    if not all(ipaddress.ip_address(address).is_loopback for address in addresses):
+        _fail(
+            f"anyone who can reach {settings.host} could use the service and read its jobs; "
+            "set SMOOTHSDP_API_KEYS, or accept that with SMOOTHSDP_ALLOW_UNAUTHENTICATED=true"
+        )
+    return settings
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Collecting garbage would take a fifth of the imports' time, and later stall requests."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
 
 
 def _print_version(wanted: bool) -> None:
@@ -75,7 +105,7 @@ def serve(
     from smoothsdp_service import supervisor
 
     try:
-        supervisor.serve(_set_up(host=host, port=port, data_dir=data_dir, workers=workers))
+        supervisor.serve(_listening(host=host, port=port, data_dir=data_dir, workers=workers))
     except supervisor.CannotServe as error:
         _fail(str(error))
 
@@ -83,17 +113,22 @@ def serve(
 @cli.command()
 def api(host: Host = None, port: Port = None) -> None:
     """Run the API alone, on SMOOTHSDP_REDIS_URL and SMOOTHSDP_ARTIFACT_URL."""
-    from smoothsdp_service.app import run_api
-
-    run_api(_set_up(host=host, port=port))
+    settings = _listening(host=host, port=port)
+    with _importing():
+        from smoothsdp_service.app import run_api
+    run_api(settings)
 
 
 @cli.command()
 def worker() -> None:
     """Run one worker alone, on SMOOTHSDP_REDIS_URL and SMOOTHSDP_ARTIFACT_URL."""
-    from smoothsdp_worker.main import run_worker
+    from smoothsdp_worker.solve_process import SolveProcess
 
-    raise typer.Exit(run_worker(_set_up()))
+    settings = _set_up()
+    process = SolveProcess(settings)  # It loads its kernels while this process loads Celery.
+    with _importing():
+        from smoothsdp_worker.main import run_worker
+    raise typer.Exit(run_worker(settings, process))
 
 
 @cli.command()
@@ -106,7 +141,7 @@ def health(
     from redis import RedisError
 
     from smoothsdp_service.supervisor import answers, local_url
-    from smoothsdp_worker.jobs import JobStore
+    from smoothsdp_worker.store import Store
 
     settings = _set_up()
     if not worker:
@@ -114,7 +149,7 @@ def health(
             _fail(f"no API answers at {local_url(settings)}")
         return
     try:
-        hosts = [name.rpartition(":")[0] for name in JobStore(settings).workers()]
+        hosts = [name.rpartition(":")[0] for name in Store(settings).workers()]
     except RedisError as error:
         _fail(f"Redis does not answer: {error}")
     if socket.gethostname() not in hosts:

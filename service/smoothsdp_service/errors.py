@@ -6,13 +6,15 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from pydantic import Field
 from redis import RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from smoothsdp.errors import InvalidProblem
+from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.result import Record
+from smoothsdp_worker.jobs import QueueFull
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -42,12 +44,20 @@ def documented(descriptions: Mapping[int, str]) -> dict[int | str, dict[str, Any
 
 
 def handle_errors(app: FastAPI) -> None:
-    for kind in (InvalidProblem, HTTPException, ClientDisconnect, RedisError, OSError, Exception):
+    refusals = InvalidProblem, RequestValidationError, QueueFull, HTTPException, ClientDisconnect
+    for kind in (*refusals, RedisError, OSError, Exception):
         app.add_exception_handler(kind, _respond)
 
 
 async def _respond(request: Request, error: Exception) -> Response:
     where = f"{request.method} {request.url.path:.200}"
+    if isinstance(error, RequestValidationError):
+        fault = error.errors()[0]
+        error = InvalidProblem(f"{fault['msg']}, not {quoted(fault['input'])}", fault["loc"][-1])
+    if isinstance(error, QueueFull):
+        limit = request.app.state.backend.settings.max_queued_jobs
+        detail = f"you are at the limit of {limit} queued jobs; wait for some, or cancel some"
+        return _problem(429, detail, _RETRY_SOON)
     if isinstance(error, InvalidProblem):
         faults = [FieldError(field=_safe(f.field), message=_safe(f.message)) for f in error.faults]
         return _problem(422, str(error), errors=faults)

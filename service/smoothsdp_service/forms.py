@@ -1,8 +1,9 @@
 """A multipart form, read as the request that it stands for."""
 
+import io
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any
 
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
@@ -20,11 +21,11 @@ _MAX_PARTS = 10_000
 class _Part:
     header: bytes = b""
     disposition: bytes = b""
-    pieces: list[bytes] = field(default_factory=list)
+    content: io.BytesIO = field(default_factory=io.BytesIO)
 
 
 def read_form(
-    body: bytes, boundary: bytes, limits: Limits
+    body: IO[bytes], boundary: bytes, limits: Limits
 ) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The request's fields, and the files that they can refer to."""
     known = {name for kind in KINDS.values() for name in kind.model_fields}
@@ -53,14 +54,14 @@ def _value(name: str, data: bytes, limits: Limits) -> Any:
         return source.text.strip()
 
 
-def _named_parts(body: bytes, boundary: bytes) -> dict[str, tuple[bool, bytes]]:
+def _named_parts(body: IO[bytes], boundary: bytes) -> dict[str, tuple[bool, bytes]]:
     """For each name, whether the part is a file, and its content. Blank inputs are left out."""
     named: dict[str, tuple[bool, bytes]] = {}
     for part in _split(body, boundary):
         parameters = parse_options_header(part.disposition)[1]
         if b"name" not in parameters:
             raise InvalidProblem("a part of the multipart form has no name")
-        name, data = parameters[b"name"].decode(errors="replace"), b"".join(part.pieces)
+        name, data = parameters[b"name"].decode(errors="replace"), part.content.getvalue()
         if name in named:
             raise InvalidProblem("the form has two parts of this name; send one", name[:60])
         if data or parameters.get(b"filename"):
@@ -68,7 +69,7 @@ def _named_parts(body: bytes, boundary: bytes) -> dict[str, tuple[bool, bytes]]:
     return named
 
 
-def _split(body: bytes, boundary: bytes) -> list[_Part]:
+def _split(body: IO[bytes], boundary: bytes) -> list[_Part]:
     parts: list[_Part] = []
     has_ended = False
 
@@ -78,11 +79,17 @@ def _split(body: bytes, boundary: bytes) -> list[_Part]:
         parts.append(_Part())
 
     def read_name(data: bytes, start: int, end: int) -> None:
-        parts[-1].header = data[start:end].lower()
+        parts[-1].header += data[start:end].lower()
 
     def read_value(data: bytes, start: int, end: int) -> None:
         if parts[-1].header == b"content-disposition":
-            parts[-1].disposition = data[start:end]
+            parts[-1].disposition += data[start:end]
+
+    def end_header() -> None:
+        parts[-1].header = b""
+
+    def read_content(data: bytes, start: int, end: int) -> None:
+        parts[-1].content.write(data[start:end])
 
     def end_form() -> None:
         nonlocal has_ended
@@ -95,11 +102,13 @@ def _split(body: bytes, boundary: bytes) -> list[_Part]:
                 "on_part_begin": begin_part,
                 "on_header_field": read_name,
                 "on_header_value": read_value,
-                "on_part_data": lambda data, start, end: parts[-1].pieces.append(data[start:end]),
+                "on_header_end": end_header,
+                "on_part_data": read_content,
                 "on_end": end_form,
             },
         )
-        parser.write(body)
+        while piece := body.read(1 << 22):
+            parser.write(piece)
     except FormParserError as error:
         raise InvalidProblem(f"the multipart form is malformed: {error}") from None
     if not has_ended:

@@ -1,96 +1,121 @@
-"""Validation, away from the event loop: in a thread, or for a large body in another process.
+"""Validation, away from the event loop: in a thread if it is light, else in a process of its own.
 
-Parsers hold the GIL, so a large body in a thread would stall every other request.
+Parsers hold the GIL, so a large body in a thread would stall every other request. A process also
+has a cap on its memory, and gives all of that back when it ends.
 """
 
-import asyncio
+import io
 import multiprocessing
 import os
 import signal
 import threading
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from functools import partial
+import traceback
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.reduction import recv_handle, send_handle
+from typing import IO
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import HTTPException
-from fastapi.concurrency import run_in_threadpool
+from redis import RedisError
 
-from smoothsdp.arrays import Array
-from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats import json_text
-from smoothsdp.formats.source import Source
-from smoothsdp.inputs.reading import Reading
-from smoothsdp.problems import read_request
-from smoothsdp.problems.base import Description
-from smoothsdp_service.forms import read_form
-from smoothsdp_service.uploads import Body
-from smoothsdp_worker.artifacts import ArtifactStore
-from smoothsdp_worker.jobs import JobStore
+from smoothsdp.errors import InvalidProblem
+from smoothsdp.limits import Limits
+from smoothsdp_service.admission import Admitted, Errand, admit
+from smoothsdp_worker.jobs import RESERVATION_SECONDS
 from smoothsdp_worker.settings import Settings
+from smoothsdp_worker.solve_child import cap_memory
 
-_PROCESSES = 2
+_THREADS, _PROCESSES = 8, 2
+_LIGHT_BYTES = 16 << 20
+_MOST_SECONDS = RESERVATION_SECONDS / 6
+
+
+class _Heavy(BaseException):
+    """Like an interrupt, it must pass the handlers that turn a parser's errors into refusals."""
+
+
+class _LightLimits(Limits):
+    """A small body can stand for much, as a compressed file does."""
+
+    def expect(self, size: int) -> None:
+        if size > _LIGHT_BYTES:
+            raise _Heavy
 
 
 class Intake:
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._pool: ProcessPoolExecutor | None = None
+        self._settings, self._light = settings, _LightLimits(**vars(settings.limits))
+        self._threads, self._processes = CapacityLimiter(_THREADS), CapacityLimiter(_PROCESSES)
+        self._context = multiprocessing.get_context("forkserver")
+        self._context.set_forkserver_preload([__name__, "smoothsdp_service.cli"])
 
-    async def admit(self, body: Body, job_id: str | None) -> Description:
-        """Validate a request fully and, given a job id, store its problem under that."""
+    async def admit(self, body: bytes | IO[bytes], errand: Errand) -> Admitted:
         try:
-            if isinstance(body.content, bytes):
-                return await run_in_threadpool(_admit, body, job_id, self._settings)
-            pool = self._pool = self._pool or ProcessPoolExecutor(
-                _PROCESSES, multiprocessing.get_context("spawn"), initializer=_die_with_parent
-            )
-            return await asyncio.wrap_future(pool.submit(_admit, body, job_id, self._settings))
+            if isinstance(body, bytes) and (
+                admitted := await to_thread.run_sync(
+                    self._here, body, errand, limiter=self._threads
+                )
+            ):
+                return admitted
+            return await to_thread.run_sync(self._apart, body, errand, limiter=self._processes)
         except MemoryError:
             raise HTTPException(413, "the problem is too large for the API's memory") from None
-        except BrokenExecutor:
-            if self._pool is pool:
-                self._pool = None
-            raise HTTPException(
-                503, "validation was cut short, perhaps for lack of memory; try again"
-            ) from None
 
     def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        for process in multiprocessing.active_children():
+            process.kill()
+
+    def _here(self, body: bytes, errand: Errand) -> Admitted | None:
+        with suppress(_Heavy):
+            return admit(io.BytesIO(body), errand, self._settings, self._light)
+        return None
+
+    def _apart(self, body: bytes | IO[bytes], errand: Errand) -> Admitted:
+        ours, theirs = self._context.Pipe()
+        small = body if isinstance(body, bytes) else None
+        process = self._context.Process(
+            target=_serve_one, args=(theirs, small, errand, self._settings), daemon=True
+        )
+        with ours:
+            with theirs:
+                process.start()
+            try:
+                if not isinstance(body, bytes):
+                    send_handle(ours, body.fileno(), process.pid)
+                if not ours.poll(_MOST_SECONDS):
+                    raise HTTPException(413, f"validation took over {_MOST_SECONDS:g} seconds")
+                outcome: Admitted | Exception = ours.recv()
+            except (EOFError, ConnectionError):
+                message = "validation was cut short, perhaps for lack of memory; try again"
+                raise HTTPException(503, message, {"Retry-After": "2"}) from None
+            finally:
+                process.kill()
+                process.join()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
 
 
-def _admit(body: Body, job_id: str | None, settings: Settings) -> Description:
-    reading = Reading(limits=settings.limits, opens_paths=False)
-    reading.find_solution = partial(_find_solution, settings)
-    if body.boundary:
-        request, reading.files = read_form(body.read(), body.boundary, reading.limits)
-    elif (data := body.read()).strip():
-        request = json_text.read(Source(data, reading.limits)).value
-    else:
-        raise InvalidProblem("the body is empty; send a JSON object, as in /docs")
-    problem = read_request(request, reading)
-    if job_id:
-        ArtifactStore(settings.artifact_root).save_problem(job_id, problem)
-    return problem.describe()
-
-
-def _find_solution(settings: Settings, job_id: str) -> Array:
-    """The Y of a job. It is copied into the new problem, which so outlives that job."""
-    jobs = JobStore(settings)
-    with jobs.redis:
-        record = jobs.get(job_id)
-    if record is None:
-        raise InvalidProblem(f"there is no job {quoted(job_id)}")
-    if record.result is None:
-        raise InvalidProblem(f"that job is {record.state}, and has no result to start from")
-    return ArtifactStore(settings.artifact_root).load_result(record.id, record.result).Y
+def _serve_one(pipe: Connection, small: bytes | None, errand: Errand, settings: Settings) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    os.nice(10)
+    cap_memory(settings.memory_cap)
+    try:
+        with os.fdopen(recv_handle(pipe), "rb") if small is None else io.BytesIO(small) as body:
+            body.seek(0)
+            pipe.send(admit(body, errand, settings, settings.limits))
+    except MemoryError:
+        pipe.send(MemoryError())
+    except (InvalidProblem, OSError, RedisError) as error:
+        pipe.send(error)
+    except Exception:
+        pipe.send(RuntimeError(traceback.format_exc()))
 
 
 def _die_with_parent() -> None:
-    def watch() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(0)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(0)

@@ -64,8 +64,10 @@ def describe(app: FastAPI) -> dict[str, Any]:
     models = [(model, "validation") for model in (*KINDS.values(), ProblemDetails)]
     definitions = models_json_schema(models, ref_template=_SCHEMAS + "{model}")[1]["$defs"]  # type: ignore[arg-type]
     schemas = spec["components"]["schemas"] | definitions
-    # FastAPI adds its own 422 to every route with a parameter, but ours accept any string.
     for operation in (each for path in spec["paths"].values() for each in path.values()):
+        if "security" in operation:  # A service without keys needs none.
+            operation["security"].append({})
+        # FastAPI adds its own 422 to every route with a parameter, but most accept any string.
         if "HTTPValidationError" in json.dumps(operation["responses"].get("422")):
             del operation["responses"]["422"]
     unused = {"HTTPValidationError", "ValidationError"}

@@ -1,51 +1,74 @@
 """A request's body, received without holding a large one in memory."""
 
-import tempfile
+import asyncio
+import sys
 from collections.abc import AsyncIterator
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from fastapi import HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 from python_multipart.multipart import parse_options_header
 
 from smoothsdp.errors import quoted
+from smoothsdp_worker.folders import scratch_file
+from smoothsdp_worker.settings import Settings
 
 _IN_MEMORY_BYTES = 1 << 20
+_SILENT_SECONDS = 60
 
 
 @dataclass(frozen=True)
 class Body:
-    content: bytes | Path
+    content: bytes | IO[bytes]
     boundary: bytes | None
     """That of a multipart form; None for JSON."""
 
-    def read(self) -> bytes:
-        return self.content if isinstance(self.content, bytes) else self.content.read_bytes()
+
+def may_be_large(request: Request) -> bool:
+    return int(request.headers.get("content-length", sys.maxsize)) > _IN_MEMORY_BYTES
 
 
 @asynccontextmanager
-async def receive(request: Request, max_bytes: int) -> AsyncIterator[Body]:
+async def receive(request: Request, settings: Settings) -> AsyncIterator[Body]:
     """The body: in memory if it is small, else in a file that lasts as long as the block."""
     boundary = _boundary(request.headers.get("content-type", ""))
-    _check_size(int(request.headers.get("content-length", 0)), max_bytes)
-    with ExitStack() as stack:
-        pending, size, file = bytearray(), 0, None
-        async for chunk in request.stream():
+    _check_size(int(request.headers.get("content-length", 0)), settings.max_body_bytes)
+    pending, size, file = bytearray(), 0, None
+    try:
+        async for chunk in _chunks(request):
             size += len(chunk)
-            _check_size(size, max_bytes)
+            _check_size(size, settings.max_body_bytes)
             pending += chunk
-            if len(pending) > _IN_MEMORY_BYTES:
-                file = file or stack.enter_context(tempfile.NamedTemporaryFile(prefix="smoothsdp-"))
-                await run_in_threadpool(file.write, pending)
+            if len(pending) > _IN_MEMORY_BYTES or (file and not chunk):
+                file = await run_in_threadpool(_append, file, pending, settings.data_dir)
                 pending.clear()
-        if file is None:
-            yield Body(bytes(pending), boundary)
-        else:
-            await run_in_threadpool(file.write, pending)
-            file.flush()
-            yield Body(Path(file.name), boundary)
+        yield Body(file or bytes(pending), boundary)
+    finally:
+        if file:
+            with suppress(OSError):  # Freeing a large file takes long, and a full disk refuses.
+                await run_in_threadpool(file.close)
+
+
+async def _chunks(request: Request) -> AsyncIterator[bytes]:
+    """The last one is empty."""
+    stream, chunk = request.stream(), b"first"
+    while chunk:
+        try:
+            async with asyncio.timeout(_SILENT_SECONDS):
+                chunk = await anext(stream, b"")
+        except TimeoutError:
+            raise HTTPException(408, f"the body stopped coming for {_SILENT_SECONDS} s") from None
+        yield chunk
+
+
+def _append(file: IO[bytes] | None, data: bytearray, folder: Path) -> IO[bytes]:
+    file = file or scratch_file(folder)
+    file.write(data)
+    file.flush()
+    return file
 
 
 def _boundary(content_type: str) -> bytes | None:

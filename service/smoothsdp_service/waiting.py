@@ -10,8 +10,9 @@ from contextlib import suppress
 from fastapi.concurrency import run_in_threadpool
 from redis import RedisError
 
-from smoothsdp_worker.jobs import ENDED_CHANNEL, JobStore
+from smoothsdp_worker.jobs import JobStore
 from smoothsdp_worker.records import JobRecord
+from smoothsdp_worker.store import ENDED_CHANNEL
 
 # Redis drops the messages of a subscriber that is away, so the record is read this often anyway.
 _RECHECK_SECONDS = 1.0
@@ -38,8 +39,12 @@ class Waiter:
         """Let all who wait have their answer within a second, as it stands."""
         self._closed.set()
 
-    async def until_ended(self, record: JobRecord, seconds: float) -> JobRecord:
-        """The latest record of this job, once it has ended or the time is up."""
+    @property
+    def is_closed(self) -> bool:
+        return self._closed.is_set()
+
+    async def until_ended(self, record: JobRecord, seconds: float) -> JobRecord | None:
+        """The latest record of this job, once it has ended or the time is up. None if deleted."""
         if seconds <= 0 or record.state.has_ended:
             return record
         deadline, ended = time.monotonic() + seconds, asyncio.Event()
@@ -48,8 +53,10 @@ class Waiter:
             while True:
                 ended.clear()
                 with suppress(RedisError):
-                    latest = await run_in_threadpool(self._jobs.get, record.id)
-                    record = latest or record
+                    latest = await run_in_threadpool(self._jobs.get, record.id, record.owner)
+                    if latest is None:
+                        return None
+                    record = latest
                 left = deadline - time.monotonic()
                 if record.state.has_ended or left <= 0 or self._closed.is_set():
                     return record

@@ -39,6 +39,7 @@ def test_the_compose_files_own_commands_solve_jobs_on_two_workers(processes):
         (processes.folder / volume).mkdir(exist_ok=True)
         changes = {
             "redis:6379": f"127.0.0.1:{redis_port}",
+            "${SMOOTHSDP_API_KEYS:-}": "",
             "0.0.0.0": "127.0.0.1",
             mount: str(processes.folder / volume),
         }
@@ -70,6 +71,6 @@ def test_the_compose_files_own_commands_solve_jobs_on_two_workers(processes):
 
     ids = [client.submit(json=busy_request(2)) for _ in workers]
     assert [client.job(each, wait=60)["summary"]["status"] for each in ids] == ["optimal"] * 2
-    assert [worker.log.read_text().count(": started") for worker in workers] == [1, 1]
+    assert [worker.log.read_text().count("started, attempt") for worker in workers] == [1, 1]
     assert list(processes.folder.glob("redis/appendonlydir/*.aof"))
     assert len(list(processes.folder.glob("artifacts/artifacts/*/result-*.npz"))) == 2

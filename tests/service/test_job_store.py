@@ -3,17 +3,26 @@
 import time
 
 import pytest
+from redis import RedisError
 
 import smoothsdp
-from smoothsdp_worker import jobs
+from smoothsdp_worker import jobs, leases
 from smoothsdp_worker.artifacts import ArtifactStore
 from smoothsdp_worker.broker import Publisher
 from smoothsdp_worker.records import JobError
 from smoothsdp_worker.settings import Settings
-from support.processes import eventually, free_port
+from support.processes import TINY, eventually, free_port
 
-TINY = {"C": [[1]], "constraints": {"type": "diagonal"}}
 CRASH = JobError(code="solver_crashed", message="it crashed")
+
+
+class BothSides(jobs.JobStore, leases.Leases):
+    def add(self, job_id):
+        self.reserve(ticket := jobs.Ticket("", job_id=job_id))
+        self.create(ticket, "sdp", [])
+
+    def get(self, job_id):
+        return super().get(job_id, "")
 
 
 @pytest.fixture
@@ -25,8 +34,8 @@ def settings(processes):
 
 @pytest.fixture
 def store(settings):
-    store = jobs.JobStore(settings)
-    store.create("a", "sdp", [])
+    store = BothSides(settings)
+    store.add("a")
     return store
 
 
@@ -41,7 +50,7 @@ def test_an_attempt_that_lost_its_lease_can_write_nothing(store):
     late, summary = store.claim("a"), smoothsdp.solve(TINY).summary()
     assert eventually(store.recover) == ["a"]
     current = store.claim("a")
-    assert not store.heartbeat(late, None)
+    assert store.heartbeat(late, checkpoint="late.npz") == "lost"
     assert not store.succeed(late, "late.npz", summary)
     assert not store.fail(late, CRASH)
     assert not store.hand_back(late)
@@ -69,14 +78,35 @@ def test_handing_back_does_not_use_up_attempts(store):
 
 
 def test_only_a_job_without_a_message_gets_another(store, settings, monkeypatch):
-    monkeypatch.setattr(jobs, "_GRACE_SECONDS", 0)
+    monkeypatch.setattr(leases, "_GRACE_SECONDS", 0)
     publisher = Publisher(settings)
-    store.create("b", "sdp", [])
+    store.add("b")
     publisher.publish("b")
     assert store.recover() == ["a"]
     publisher.publish("a")
     assert store.recover() == []
     publisher.close()
+
+
+def test_artifacts_without_a_record_are_collected_and_then_get_none(store, monkeypatch):
+    monkeypatch.setattr(jobs, "RESERVATION_SECONDS", 0)
+    store.reserve(ticket := jobs.Ticket("", job_id="crashed"))
+    assert store.collect() == ["crashed"]
+    with pytest.raises(RedisError):
+        store.create(ticket, "sdp", [])
+
+
+def test_a_cancelled_job_is_queued_again_only_for_its_checkpoint(store):
+    store.add("b")
+    first, second = store.claim("a"), store.claim("b")
+    store.heartbeat(second, checkpoint="saved.npz")
+    for attempt in (first, second):
+        store.cancel(attempt.job_id)
+        assert store.heartbeat(attempt) == "cancelled"
+        store.hand_back(attempt)
+    assert (store.get("a").state, store.urgent()) == ("cancelled", ["b"])
+    last = store.claim("b")
+    assert (last.checkpoint, last.is_cancelled) == ("saved.npz", True)
 
 
 def test_a_write_that_fails_leaves_no_file(tmp_path, monkeypatch):

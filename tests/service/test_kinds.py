@@ -67,7 +67,10 @@ def test_a_warm_start_from_a_job(service):
     first = service.job(service.submit(json=request), wait=60)
     again = service.solve(json=request | {"options": {"warm_start": {"job": first["id"]}}})
     assert again["objective"] == pytest.approx(first["summary"]["objective"], rel=1e-6)
-    assert again["stats"]["hessian_products"] < first["summary"]["stats"]["hessian_products"] / 2
+    before, after = (
+        s["sweeps"] + s["hessian_products"] for s in (first["summary"]["stats"], again["stats"])
+    )
+    assert after < before / 2
 
     unfinished = service.submit(json=busy_request(1))
     for job_id, cause in [("nothing", "no job"), (unfinished, "no result"), (first["id"], "rows")]:

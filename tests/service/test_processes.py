@@ -4,38 +4,25 @@ import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
-import psutil
-import pytest
-
 from support.processes import (
     SMOOTHSDP,
-    Client,
+    TINY,
     busy_request,
     clean_environment,
     eventually,
+    find_parts,
     free_port,
     is_gone,
 )
 
-TINY = {"C": [[0, 1], [1, 0]], "constraints": {"type": "diagonal"}}
-
-
-def running(client, seconds):
-    job_id = client.submit(json=busy_request(seconds))
-    eventually(lambda: (client.job(job_id)["progress"] or {}).get("phase") == "rounding")
-    return job_id
-
-
-def solve_process(parent):
-    children = parent.children(recursive=True)
-    return next((c for c in children if not is_gone(c) and "solve_child" in c.cmdline()[-1]), None)
+SOLVE = "smoothsdp_worker.solve_child"
 
 
 def test_ctrl_c_stops_everything_and_a_restart_loses_nothing(processes):
     server, client = processes.serve()
     done = client.post("/solve", json=TINY, headers={"Prefer": "wait=60"}).json()
     result = client.get(done["links"]["result"]).json()
-    interrupted = running(client, 4)
+    interrupted = client.start("rounding", json=busy_request(4))
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(client.post, "/solve", json=TINY, headers={"Prefer": "wait=100"})
         eventually(lambda: len(list(processes.folder.glob("data/artifacts/*/problem.npz"))) == 3)
@@ -53,36 +40,43 @@ def test_ctrl_c_stops_everything_and_a_restart_loses_nothing(processes):
     assert client.job(waiting.result().json()["id"], wait=60)["state"] == "succeeded"
     job = client.job(interrupted, wait=60)
     assert (job["state"], job["attempts"]) == ("succeeded", 2)
+    assert job["summary"]["stats"]["resumed_seconds"] > 0
 
 
-def test_killing_the_supervisor_orphans_nothing(processes):
-    server, _ = processes.serve("--workers", 2)
-    parts = eventually(lambda: len(found := server.children(recursive=True)) == 6 and found)
+def test_killing_the_supervisor_orphans_nothing_and_a_new_one_starts_at_once(processes):
+    server, client = processes.serve()
+    job_id, parts = client.start("rounding", json=busy_request(2)), server.children(recursive=True)
     server.kill()
-    assert eventually(lambda: all(map(is_gone, parts)))
+    second, client = processes.serve()
+    assert all(map(is_gone, parts))
+    assert client.job(job_id, wait=60)["state"] == "succeeded"
 
-
-def test_a_port_or_folder_in_use_is_named(processes):
-    _, client = processes.serve()
     for flags, message in [
         (["--port", client.base_url.port, "--data-dir", "other"], "try another --port"),
         (["--port", free_port(), "--data-dir", "data"], "is in use by another smoothsdp"),
         (["--workers", 0], "--workers is not valid"),
     ]:
-        second = processes.start([*SMOOTHSDP, "serve", *flags])
-        assert second.wait(60) == 1
-        assert message in second.log.read_text()
-    assert client.is_ready()
+        third = processes.start([*SMOOTHSDP, "serve", *flags])
+        assert third.wait(60) == 1
+        assert message in third.log.read_text()
+    assert (second.poll(), client.is_ready()) == (None, True)
 
 
 def test_a_crashed_solve_is_retried_and_then_failed_while_the_worker_goes_on(processes):
-    server, client = processes.serve(max_attempts=2, memory_limit="1500MB")
-    job_id = running(client, 100)
-    solve_process(server).kill()
-    eventually(lambda: client.job(job_id)["attempts"] == 2 and solve_process(server)).kill()
+    server, client = processes.serve(max_attempts=2, memory_limit="1500MB", stop_grace_seconds=1)
+    job_id = client.start("rounding", json=busy_request(100))
+    find_parts(server, SOLVE)[0].kill()
+    eventually(lambda: client.job(job_id)["attempts"] == 2 and find_parts(server, SOLVE))[0].kill()
     job = client.job(job_id, wait=60)
     assert (job["state"], job["error"]["code"]) == ("failed", "solver_crashed")
     assert "SIGKILL" in client.get(job["links"]["result"]).json()["detail"]
+
+    job_id = client.start("rounding", json=busy_request(100))
+    find_parts(server, SOLVE)[0].suspend()  # Like a kernel that does not return.
+    assert (
+        client.post(f"/jobs/{job_id}/cancel", headers={"Prefer": "wait=60"}).json()["state"]
+        == "cancelled"
+    )
 
     huge = {"shape": [300_000, 300_000], "row": [], "col": [], "data": []}
     job_id = client.submit(json=TINY | {"C": huge, "options": {"initial_rank": 1000}})
@@ -90,49 +84,17 @@ def test_a_crashed_solve_is_retried_and_then_failed_while_the_worker_goes_on(pro
     assert client.solve(json=TINY)["status"] == "optimal"
 
 
-@pytest.fixture
-def apart(processes):
-    """Settings for parts that run on their own, with the API started."""
-    port, redis_port = free_port(), free_port()
-    environment = clean_environment(
-        port=port,
-        redis_url=f"redis://127.0.0.1:{redis_port}/0",
-        artifact_url=processes.folder / "artifacts",
-        lease_seconds=2,
-    )
-    processes.start([*SMOOTHSDP, "api"], environment)
-    client = Client(port)
-    eventually(lambda: client.get("/health/live").status_code == 200)
-    return client, redis_port, lambda: processes.start([*SMOOTHSDP, "worker"], environment)
-
-
-def test_ready_names_what_is_missing_and_a_queued_job_waits_for_it(processes, apart):
-    client, redis_port, start_worker = apart
-    assert "Redis is unavailable" in client.get("/health/ready").json()["detail"]
-    assert client.post("/solve", json=TINY).status_code == 503
-    assert list((processes.folder / "artifacts").iterdir()) == []
-    valkey = processes.start_valkey(redis_port)
-    assert "no worker" in client.get("/health/ready").json()["detail"]
-    job_id = client.submit(json=TINY)
-    start_worker()
-    assert client.job(job_id, wait=100)["state"] == "succeeded"
-
-    job_id = running(client, 1)
-    valkey.kill()
-    valkey.wait()
-    processes.start_valkey(redis_port)
-    assert eventually(lambda: client.job(job_id, wait=60).get("state")) == "succeeded"
-    assert client.solve(json=TINY)["status"] == "optimal"
-
-
-def test_a_killed_workers_job_goes_to_another_and_outlasts_its_lease(processes, apart):
-    client, redis_port, start_worker = apart
-    processes.start_valkey(redis_port)
-    worker = start_worker()
-    job_id = running(client, 4)
-    child = solve_process(psutil.Process(worker.pid))
-    worker.kill()
-    start_worker()
-    job = client.job(job_id, wait=100)
-    assert (job["state"], job["attempts"]) == ("succeeded", 2)
-    assert is_gone(child)
+def test_listening_beyond_loopback_takes_keys_or_consent(processes):
+    # This address is reserved for documentation, so nothing is ever bound to it.
+    flags = ["--host", "192.0.2.1", "--port", free_port()]
+    for command, settings, message in [
+        ("api", {}, "set SMOOTHSDP_API_KEYS"),
+        ("serve", {}, "set SMOOTHSDP_API_KEYS"),
+        ("serve", {"api_keys": " , "}, "SMOOTHSDP_API_KEYS is not valid"),
+        ("serve", {"api_keys": "k"}, "cannot listen"),
+        ("serve", {"allow_unauthenticated": "true"}, "cannot listen"),
+    ]:
+        environment = clean_environment(data_dir="data", **settings)
+        process = processes.start([*SMOOTHSDP, command, *flags], environment)
+        assert process.wait(60) == 1
+        assert message in process.log.read_text()

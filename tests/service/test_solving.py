@@ -12,10 +12,9 @@ import smoothsdp
 from support import graphs
 from support.checks import check_maxcut, check_sdp
 from support.graphs import saved
-from support.processes import ROOT, busy_request, eventually
+from support.processes import ROOT, TINY, busy_request, eventually
 
 GRAPH = graphs.random_graph(120, 8, weights="signs")
-TINY = {"C": [[0, 1], [1, 0]], "constraints": {"type": "diagonal"}}
 
 
 @pytest.mark.parametrize(
@@ -106,7 +105,8 @@ def test_the_life_of_a_job(service):
     result = service.get(job["links"]["result"]).json()
     for record, array in [(result, "Y"), (result["rounding"], "x")]:
         del record[array]
-    del result["certificate"]["multipliers"]
+    del result["certificate"]["multipliers"], result["stats"]["history"]
+    del result["theory"]["singular_values"]
     assert job["summary"] == result
 
 

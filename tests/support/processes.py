@@ -1,5 +1,6 @@
 """The service's parts as real processes, on loopback."""
 
+import json
 import os
 import signal
 import socket
@@ -14,6 +15,7 @@ import psutil
 import redis
 
 from smoothsdp_service.supervisor import valkey_command
+from support import graphs
 
 ROOT = Path(__file__).parents[2]
 SMOOTHSDP = [sys.executable, "-m", "smoothsdp_service"]
@@ -84,6 +86,7 @@ class Processes:
             clean_environment(**settings),
         )
         client = Client(port)
+        client.artifacts = self.folder / "data" / "artifacts"
         eventually(lambda: process.poll() is not None or client.is_ready(), 300)
         assert process.poll() is None, process.log.read_text()
         return process, client
@@ -103,8 +106,10 @@ class Processes:
 
 
 class Client(httpx.Client):
-    def __init__(self, port):
-        super().__init__(base_url=f"http://127.0.0.1:{port}", timeout=150, trust_env=False)
+    def __init__(self, port, key=None):
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        url = f"http://127.0.0.1:{port}"
+        super().__init__(base_url=url, headers=headers, timeout=150, trust_env=False)
 
     def is_ready(self):
         return self.get("/health/ready").status_code == 200
@@ -117,12 +122,39 @@ class Client(httpx.Client):
     def job(self, job_id, wait=0):
         return self.get(f"/jobs/{job_id}", headers={"Prefer": f"wait={wait}"}).json()
 
+    def start(self, phase, **body):
+        """The id of a new job, once that has reached this phase."""
+        job_id = self.submit(**body)
+        eventually(lambda: (self.job(job_id)["progress"] or {}).get("phase") == phase)
+        return job_id
+
     def solve(self, **body):
         """The whole result of a request."""
         response = self.post("/solve", headers={"Prefer": "wait=120"}, **body)
         assert response.status_code == 200, response.text
         assert response.json()["state"] == "succeeded", response.text
         return self.get(response.json()["links"]["result"]).json()
+
+
+TINY = {"C": [[0, 1], [1, 0]], "constraints": {"type": "diagonal"}}
+SLOW_GRAPH = graphs.torus(120)
+
+
+def slow_request(**options):
+    """A form whose descent would take many minutes."""
+    options = {"tolerance": 1e-15, "warm_up": False} | options
+    data = {"kind": "maxcut", "options": json.dumps(options)}
+    return {"data": data, "files": {"graph": graphs.gset_text(SLOW_GRAPH)}}
+
+
+def find_parts(server, word):
+    """The living descendants of this name, or whose command ends with this word."""
+    found = []
+    for child in server.children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            if not is_gone(child) and word in (child.name(), *child.cmdline()[-1:]):
+                found.append(child)
+    return found
 
 
 def busy_request(seconds):

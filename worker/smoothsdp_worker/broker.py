@@ -6,8 +6,9 @@ from celery import Celery
 from kombu.exceptions import KombuError
 from redis import RedisError
 
-from smoothsdp_worker.jobs import QUEUE, SOCKET_SECONDS
+from smoothsdp_worker.logs import about
 from smoothsdp_worker.settings import Settings
+from smoothsdp_worker.store import QUEUE, SOCKET_SECONDS
 
 TASK = "smoothsdp.solve"
 
@@ -52,7 +53,7 @@ class Publisher:
         try:
             self._celery.send_task(TASK, args=[job_id])
         except (KombuError, RedisError, OSError) as error:
-            _log.warning("job %s: its message was not sent, and will be: %s", job_id, error)
+            about(job_id, _log).warning("its message was not sent, and will be: %s", error)
 
     def close(self) -> None:
         self._celery.close()

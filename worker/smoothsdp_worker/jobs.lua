@@ -1,77 +1,195 @@
 -- Every change to a job record, each atomic. ARGV holds the operation's name and its arguments.
 -- Times come from this server, so the clocks of the other machines do not matter.
 
-local queued, leases, workers = 'smoothsdp:queued', 'smoothsdp:leases', 'smoothsdp:workers'
+-- Sorted sets of ids, by the time at which each was queued, loses its lease, expires, or has its
+-- artifacts removed.
+local queued, leases = 'smoothsdp:queued', 'smoothsdp:leases'
+local expiry, trash = 'smoothsdp:expiry', 'smoothsdp:trash'
+local workers, counts = 'smoothsdp:workers', 'smoothsdp:counts'
+
 local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
 local stamp = string.format('%.6f', now)
 
 local function key(id) return 'smoothsdp:job:' .. id end
+local function history(id) return 'smoothsdp:history:' .. id end
+local function listing(owner, state) return 'smoothsdp:list:' .. owner .. ':' .. state end
+local function get(id, field) return redis.call('HGET', key(id), field) end
+local function holds(id, token) return get(id, 'token') == token end
+local function count(name, by) redis.call('HINCRBYFLOAT', counts, name, by or 1) end
 
-local function holds(id, token) return redis.call('HGET', key(id), 'token') == token end
-
-local function enqueue(id)
-  redis.call('HSET', key(id), 'state', 'queued')
-  redis.call('HDEL', key(id), 'token', 'progress')
-  redis.call('ZREM', leases, id)
-  redis.call('ZADD', queued, stamp, id)
+local function is_visible(id, owner)
+  return get(id, 'owner') == owner and (tonumber(get(id, 'expires_at')) or math.huge) > now
 end
 
-local function finish(id, ...)
-  redis.call('HSET', key(id), 'finished_at', stamp, ...)
-  redis.call('HDEL', key(id), 'token')
+-- A histogram whose buckets end at the powers of 4.
+local function observe(name, seconds)
+  local power = math.ceil(math.log(math.max(seconds, 1e-9)) / math.log(4))
+  count(string.format('%s:%d', name, math.max(power, -4)))
+  count(name .. ':sum', seconds)
+end
+
+-- Moves a job between the lists of its states. With no state, it is in none.
+local function set_state(id, state)
+  local owner, old = get(id, 'owner'), get(id, 'state')
+  redis.call('ZREM', queued, id)
   redis.call('ZREM', leases, id)
+  redis.call('DEL', history(id))
+  if old then
+    redis.call('ZREM', listing(owner, old), id)
+    count('jobs:' .. old, -1)
+  end
+  if state then
+    redis.call('HSET', key(id), 'state', state)
+    redis.call('ZADD', listing(owner, state), get(id, 'number'), id)
+    count('jobs:' .. state)
+  end
+end
+
+local function finish(id, state, ...)
+  set_state(id, state)
+  redis.call('HSET', key(id), 'finished_at', stamp, ...)
+  redis.call('HDEL', key(id), 'token', 'checkpoint')
+  local lifetime, started_at = tonumber(get(id, 'lifetime')), get(id, 'started_at')
+  if lifetime > 0 then
+    redis.call('HSET', key(id), 'expires_at', string.format('%.6f', now + lifetime))
+    redis.call('ZADD', expiry, get(id, 'expires_at'), id)
+  end
+  count('ended:' .. state)
+  if started_at then observe('run', now - started_at) end
   redis.call('PUBLISH', 'smoothsdp:ended', id)
 end
 
--- Returns whether the job is queued again.
-local function retry(id, max_attempts, failure)
-  if tonumber(redis.call('HGET', key(id), 'losses') or 0) + 1 >= tonumber(max_attempts) then
-    finish(id, 'state', 'failed', 'error', failure)
+-- Returns whether the job is queued. A cancelled one is so only to have its checkpoint certified,
+-- and then it goes first.
+local function enqueue(id)
+  local is_cancelled = get(id, 'cancel_requested')
+  redis.call('HDEL', key(id), 'token', 'progress')
+  if is_cancelled and not get(id, 'checkpoint') then
+    finish(id, 'cancelled')
     return false
   end
-  redis.call('HINCRBY', key(id), 'losses', 1)
-  enqueue(id)
+  set_state(id, 'queued')
+  redis.call('ZADD', queued, is_cancelled and 0 or stamp, id)
   return true
 end
 
-local operations = {}
+local function retry(id, max_attempts, failure)
+  count('losses')
+  if redis.call('HINCRBY', key(id), 'losses', 1) < tonumber(max_attempts) then
+    return enqueue(id)
+  end
+  finish(id, 'failed', 'error', failure)
+  return false
+end
 
-function operations.create(id, ...)
-  redis.call('HSET', key(id), 'id', id, 'attempts', 0, 'created_at', stamp, ...)
+local function remove(id, seconds_until_sweep)
+  local idempotency = get(id, 'idempotency')
+  if idempotency and redis.call('GET', idempotency) == id then redis.call('DEL', idempotency) end
+  set_state(id, nil)
+  redis.call('ZREM', listing(get(id, 'owner'), 'all'), id)
+  redis.call('ZREM', expiry, id)
+  redis.call('DEL', key(id))
+  redis.call('ZADD', trash, now + seconds_until_sweep, id)
+  redis.call('PUBLISH', 'smoothsdp:ended', id)
+end
+
+-- The earlier job of this idempotency key, 'full' if the owner may queue no more, or else false.
+local function obstacle(owner, idempotency, max_queued)
+  local earlier = redis.call('GET', idempotency)
+  if earlier and is_visible(earlier, owner) then return redis.call('HGETALL', key(earlier)) end
+  return redis.call('ZCARD', listing(owner, 'queued')) >= tonumber(max_queued) and 'full'
+end
+
+local operations = {obstacle = obstacle}
+
+-- Until its record exists, a job's artifacts count as trash, so a crash leaves nothing for good.
+function operations.reserve(id, owner, idempotency, max_queued, seconds)
+  local found = obstacle(owner, idempotency, max_queued)
+  if not found then redis.call('ZADD', trash, now + seconds, id) end
+  return found
+end
+
+function operations.create(id, owner, idempotency, max_queued, ...)
+  local found = obstacle(owner, idempotency, max_queued)
+  if found then return found end
+  if (tonumber(redis.call('ZSCORE', trash, id)) or 0) <= now then return 'late' end
+  local number = redis.call('HINCRBY', 'smoothsdp:numbers', owner, 1)
+  redis.call('HSET', key(id), 'id', id, 'owner', owner, 'number', number, 'attempts', 0,
+    'created_at', stamp, ...)
+  if idempotency ~= '' then
+    redis.call('SET', idempotency, id)
+    redis.call('HSET', key(id), 'idempotency', idempotency)
+  end
+  redis.call('ZREM', trash, id)
+  redis.call('ZADD', listing(owner, 'all'), number, id)
   enqueue(id)
   return redis.call('HGETALL', key(id))
 end
 
-function operations.claim(id, token, lease)
-  if redis.call('HGET', key(id), 'state') ~= 'queued' then return false end
-  redis.call('HSET', key(id), 'state', 'running', 'token', token, 'heartbeat_at', stamp,
-    'progress', '{"phase":"starting"}')
-  redis.call('HSETNX', key(id), 'started_at', stamp)
-  redis.call('HINCRBY', key(id), 'attempts', 1)
-  redis.call('ZREM', queued, id)
-  redis.call('ZADD', leases, now + lease, id)
-  return true
+function operations.get(id, owner)
+  return is_visible(id, owner) and redis.call('HGETALL', key(id))
 end
 
-function operations.heartbeat(id, token, lease, ...)
-  if not holds(id, token) then return false end
+-- Returns the number to go on from, or 0 at the end, and then the records.
+function operations.page(owner, state, before, size)
+  local ids = redis.call('ZREVRANGEBYSCORE', listing(owner, state), '(' .. before, 0,
+    'LIMIT', 0, size + 1)
+  local page = {#ids > tonumber(size) and get(ids[#ids - 1], 'number') or 0}
+  for k = 1, math.min(#ids, size) do
+    if is_visible(ids[k], owner) then table.insert(page, redis.call('HGETALL', key(ids[k]))) end
+  end
+  return page
+end
+
+-- Returns whether the job needs a message.
+function operations.cancel(id)
+  local state = get(id, 'state')
+  if state ~= 'queued' and state ~= 'running' then return false end
+  local is_new = redis.call('HSETNX', key(id), 'cancel_requested', 1) == 1
+  return is_new and state == 'queued' and enqueue(id)
+end
+
+function operations.delete(id, seconds_until_sweep)
+  if get(id, 'state') then remove(id, seconds_until_sweep) end
+end
+
+-- Returns the ids whose artifacts are due to be removed.
+function operations.collect(most)
+  for _, id in ipairs(redis.call('ZRANGEBYSCORE', expiry, 0, now, 'LIMIT', 0, most)) do
+    if get(id, 'state') then remove(id, 0) else redis.call('ZREM', expiry, id) end
+  end
+  return redis.call('ZRANGEBYSCORE', trash, 0, now, 'LIMIT', 0, most)
+end
+
+function operations.claim(id, token, lease)
+  if get(id, 'state') ~= 'queued' then return false end
+  set_state(id, 'running')
+  redis.call('HSET', key(id), 'token', token, 'heartbeat_at', stamp,
+    'progress', '{"phase":"starting"}')
+  if redis.call('HSETNX', key(id), 'started_at', stamp) == 1 then
+    observe('wait', now - get(id, 'created_at'))
+  end
+  redis.call('ZADD', leases, now + lease, id)
+  return {redis.call('HINCRBY', key(id), 'attempts', 1), get(id, 'checkpoint') or '',
+    get(id, 'cancel_requested') or ''}
+end
+
+function operations.heartbeat(id, token, lease, sample, ...)
+  if not holds(id, token) then return 'lost' end
   redis.call('HSET', key(id), 'heartbeat_at', stamp, ...)
   redis.call('ZADD', leases, now + lease, id)
-  return true
+  if sample ~= '' then redis.call('RPUSH', history(id), sample) end
+  return get(id, 'cancel_requested') and 'cancelled' or 'held'
 end
 
 -- Also true when this attempt has finished the job already: the first reply may have been lost.
-function operations.finish(id, token, ...)
-  if holds(id, token) then finish(id, 'finished_by', token, ...) end
-  return redis.call('HGET', key(id), 'finished_by') == token
+function operations.finish(id, token, state, ...)
+  if holds(id, token) then finish(id, state, 'finished_by', token, ...) end
+  return get(id, 'finished_by') == token
 end
 
-function operations.hand_back(id, token)
-  if not holds(id, token) then return false end
-  enqueue(id)
-  return true
-end
+function operations.hand_back(id, token) return holds(id, token) and enqueue(id) end
 
 function operations.retry(id, token, max_attempts, failure)
   return holds(id, token) and retry(id, max_attempts, failure)

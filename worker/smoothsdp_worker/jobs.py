@@ -1,131 +1,102 @@
-"""The job records in Redis.
+"""The job records, as their owners see them: making, finding, cancelling and deleting."""
 
-A worker claims a job with a token of its own and holds it by a lease. Only that token can write to
-the record, so a duplicate message or a worker that wakes up late changes nothing.
-"""
-
+import hashlib
 import json
 import uuid
-from dataclasses import dataclass
-from importlib.resources import files
+from dataclasses import dataclass, field
 from typing import Any
 
-import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
+from redis import RedisError
 
-from smoothsdp.result import Notice, Summary
-from smoothsdp_worker.records import RECORD_VERSION, JobError, JobProgress, JobRecord, JobState
-from smoothsdp_worker.settings import Settings
+from smoothsdp.result import Notice, Sample
+from smoothsdp_worker.records import RECORD_VERSION, JobRecord, JobState
+from smoothsdp_worker.store import Store, decode
 
-QUEUE = "smoothsdp"
-ENDED_CHANNEL = "smoothsdp:ended"
-SOCKET_SECONDS = 2
+# The longest that validating and storing a problem may take.
+RESERVATION_SECONDS = 3600
+# A worker may still write to the folder of a deleted job, so that is swept again after this time.
+_SECOND_SWEEP_SECONDS = 120
 
-_JSON_FIELDS = ("progress", "warnings", "error", "summary")
-_GRACE_SECONDS = 3
+
+class QueueFull(Exception):
+    pass
 
 
 @dataclass(frozen=True)
-class Attempt:
-    job_id: str
-    token: str
+class Ticket:
+    """A job that is about to be made."""
+
+    owner: str
+    idempotency_key: str | None = None
+    job_id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
-def new_job_id() -> str:
-    return uuid.uuid4().hex
+class JobStore(Store):
+    """`earlier`, `reserve` and `create` return the job that has the ticket's idempotency key, if
+    there is one, and otherwise raise `QueueFull` if the owner may queue no more."""
 
+    def earlier(self, ticket: Ticket) -> JobRecord | None:
+        return _outcome(self._run("obstacle", *self._terms(ticket)))
 
-class JobStore:
-    """Every method raises `redis.RedisError` within seconds if the server does not answer."""
+    def reserve(self, ticket: Ticket) -> JobRecord | None:
+        """Have the ticket's artifacts removed some time, unless `create` follows."""
+        terms = self._terms(ticket)
+        return _outcome(self._run("reserve", ticket.job_id, *terms, RESERVATION_SECONDS))
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self.redis = redis.Redis.from_url(
-            settings.redis_url,
-            decode_responses=True,
-            socket_timeout=SOCKET_SECONDS,
-            socket_connect_timeout=SOCKET_SECONDS,
-            retry=Retry(NoBackoff(), 0),
+    def create(
+        self, ticket: Ticket, kind: str, warnings: list[Notice], fingerprint: str = ""
+    ) -> JobRecord:
+        answer = self._run(
+            "create",
+            ticket.job_id,
+            *self._terms(ticket),
+            version=RECORD_VERSION,
+            kind=kind,
+            warnings=json.dumps([notice.model_dump() for notice in warnings]),
+            fingerprint=fingerprint,
+            lifetime=self._settings.job_ttl_seconds,
         )
-        self._script = self.redis.register_script((files(__package__) / "jobs.lua").read_text())
+        if not (record := _outcome(answer)):
+            raise RedisError("the job's reservation is gone")
+        return record
 
-    def create(self, job_id: str, kind: str, warnings: list[Notice]) -> JobRecord:
-        notices = json.dumps([notice.model_dump() for notice in warnings])
-        stored = self._run("create", job_id, version=RECORD_VERSION, kind=kind, warnings=notices)
-        return _decode(dict(zip(stored[::2], stored[1::2], strict=True)))
+    def get(self, job_id: str, owner: str) -> JobRecord | None:
+        """None for another owner's job, just as for an unknown one."""
+        return _outcome(self._run("get", job_id, owner))
 
-    def get(self, job_id: str) -> JobRecord | None:
-        stored: Any = self.redis.hgetall(f"smoothsdp:job:{job_id}")
-        return _decode(stored) if stored else None
+    def page(
+        self, owner: str, state: JobState | None, before: int | None, size: int
+    ) -> tuple[list[JobRecord], int | None]:
+        """Jobs, newest first, and the `before` of the next page."""
+        following, *stored = self._run("page", owner, state or "all", before or "+inf", size)
+        return [decode(each) for each in stored], int(following) or None
 
-    def claim(self, job_id: str) -> Attempt | None:
-        """Take a queued job; None if it is not queued, as after a duplicate message."""
-        token = uuid.uuid4().hex[:16]
-        claimed = self._run("claim", job_id, token, self._settings.lease_seconds)
-        return Attempt(job_id, token) if claimed else None
+    def history(self, job_id: str) -> list[Sample]:
+        """The progress of the attempt that is running."""
+        lines: Any = self.redis.lrange(f"smoothsdp:history:{job_id}", 0, -1)
+        return [Sample.model_validate_json(line) for line in lines]
 
-    def heartbeat(self, attempt: Attempt, progress: JobProgress | None) -> bool:
-        """Renew the lease. False if the job is no longer this attempt's."""
-        fields = {"progress": progress.model_dump_json()} if progress else {}
-        lease = self._settings.lease_seconds
-        return bool(self._run("heartbeat", attempt.job_id, attempt.token, lease, **fields))
+    def cancel(self, job_id: str) -> bool:
+        """True if the job needs a message, to have its checkpoint certified."""
+        return bool(self._run("cancel", job_id))
 
-    def succeed(self, attempt: Attempt, result: str, summary: Summary) -> bool:
-        certificate = summary.certificate
-        progress = JobProgress(
-            phase="done",
-            rank=summary.rank,
-            objective=summary.objective,
-            gradient_norm=certificate.gradient_norm,
-            gap=certificate.relative_gap,
-        )
-        return self._finish(
-            attempt,
-            state=JobState.SUCCEEDED,
-            result=result,
-            summary=summary.model_dump_json(),
-            progress=progress.model_dump_json(),
-            warnings=json.dumps([notice.model_dump() for notice in summary.warnings]),
-        )
+    def delete(self, job_id: str) -> None:
+        self._run("delete", job_id, _SECOND_SWEEP_SECONDS)
 
-    def fail(self, attempt: Attempt, error: JobError) -> bool:
-        return self._finish(attempt, state=JobState.FAILED, error=error.model_dump_json())
+    def counts(self) -> dict[str, float]:
+        """The tallies of jobs.lua, over all owners."""
+        stored: Any = self.redis.hgetall("smoothsdp:counts")
+        return {name: float(value) for name, value in stored.items()}
 
-    def hand_back(self, attempt: Attempt) -> bool:
-        """Queue the job again, without counting that against it. True if it needs a message."""
-        return bool(self._run("hand_back", attempt.job_id, attempt.token))
-
-    def retry(self, attempt: Attempt, error: JobError) -> bool:
-        """Queue the job again, or fail it if that was its last try. True if it needs a message."""
-        limit, failure = self._settings.max_attempts, error.model_dump_json()
-        return bool(self._run("retry", attempt.job_id, attempt.token, limit, failure))
-
-    def recover(self) -> list[str]:
-        """The jobs whose worker or message was lost, which need a new message."""
-        limit = self._settings.max_attempts
-        message = f"the job's worker stopped answering, on each of {limit} attempts"
-        failure = JobError(code="worker_lost", message=message).model_dump_json()
-        return list(self._run("recover", QUEUE, _GRACE_SECONDS, limit, failure))
-
-    def announce(self, worker: str, seconds: float) -> None:
-        """Count this worker as ready for so long."""
-        self._run("announce", worker, seconds)
-
-    def workers(self) -> list[str]:
-        return list(self._run("workers"))
-
-    def _finish(self, attempt: Attempt, **fields: str) -> bool:
-        return bool(self._run("finish", attempt.job_id, attempt.token, **fields))
-
-    def _run(self, *arguments: str | float, **fields: str | float) -> Any:
-        return self._script(args=[*arguments, *(each for pair in fields.items() for each in pair)])
+    def _terms(self, ticket: Ticket) -> tuple[str, str, int]:
+        name = ""
+        if ticket.idempotency_key is not None:
+            digest = hashlib.sha256(ticket.idempotency_key.encode()).hexdigest()
+            name = f"smoothsdp:idempotency:{ticket.owner}:{digest}"
+        return ticket.owner, name, self._settings.max_queued_jobs
 
 
-def _decode(stored: dict[str, Any]) -> JobRecord:
-    if int(stored["version"]) > RECORD_VERSION:
-        raise ValueError(f"job {stored['id']} was written by a later release; upgrade smoothsdp")
-    fields = stored | {name: json.loads(stored[name]) for name in _JSON_FIELDS if name in stored}
-    if "progress" in fields:
-        fields["progress"]["heartbeat_at"] = stored["heartbeat_at"]
-    return JobRecord.model_validate(fields)
+def _outcome(answer: Any) -> JobRecord | None:
+    if answer == "full":
+        raise QueueFull
+    return decode(answer) if isinstance(answer, list) else None

@@ -10,19 +10,31 @@ from typing import Any
 
 from celery import signals
 from celery.exceptions import SecurityWarning
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
 
 from smoothsdp_worker.broker import TASK, make_celery
 from smoothsdp_worker.runner import Runner
 from smoothsdp_worker.settings import Settings
+from smoothsdp_worker.solve_process import SolveProcess
 
 _CELERY_STOP_SECONDS = 3
 
 _log = logging.getLogger(__name__)
 
 
-def run_worker(settings: Settings) -> int:
+class _EagerConsumer(Consumer):  # type: ignore[misc]
+    def ensure_connected(self, connection: Any) -> Any:
+        """Try every second. Celery's own pauses grow to half a minute, which delays recovery."""
+        self.first_connection_attempt = False
+        return connection.ensure_connection(
+            interval_start=1, interval_step=0, interval_max=1, callback=maybe_shutdown
+        )
+
+
+def run_worker(settings: Settings, process: SolveProcess) -> int:
     """Work until SIGTERM or SIGINT, and return the exit code."""
-    runner = Runner(settings)
+    runner = Runner(settings, process)
 
     def stop(*arguments: Any, **details: Any) -> None:
         runner.stopping.set()
@@ -47,6 +59,7 @@ def run_worker(settings: Settings) -> int:
         # The task only waits for the solve process, so it runs in the worker's own thread.
         worker = app.Worker(
             pool="solo",
+            consumer_cls=_EagerConsumer,
             concurrency=1,
             quiet=True,
             without_gossip=True,

@@ -7,6 +7,7 @@ from smoothsdp.result import Notice, Record, Summary
 from smoothsdp.solver.control import Phase
 
 RECORD_VERSION = 1
+PROBLEM = "problem.npz"
 
 
 class JobState(StrEnum):
@@ -49,7 +50,8 @@ class JobStatus(Record):
     started_at: datetime | None = None
     finished_at: datetime | None = None
     expires_at: datetime | None = None
-    """Null while the job is kept for good."""
+    """When the job is deleted by itself. Null until it ends, and if it is kept for good."""
+    cancel_requested: bool = False
     progress: JobProgress | None = None
     warnings: list[Notice]
     error: JobError | None = None
@@ -57,5 +59,9 @@ class JobStatus(Record):
 
 
 class JobRecord(JobStatus):
+    owner: str
+    """A digest of the API key that made the job; empty where there are no keys."""
+    fingerprint: str = ""
+    """A digest of the request, if that had an idempotency key."""
     result: str | None = None
     """The name of the result among the job's artifacts."""

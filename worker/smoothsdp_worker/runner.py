@@ -4,31 +4,31 @@ import logging
 import os
 import socket
 import threading
-from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from redis import RedisError
 
-from smoothsdp.result import Summary
-from smoothsdp_worker.artifacts import ArtifactStore
 from smoothsdp_worker.broker import Publisher
-from smoothsdp_worker.jobs import Attempt, JobStore
-from smoothsdp_worker.records import JobError, JobProgress
+from smoothsdp_worker.escort import Escort
+from smoothsdp_worker.folders import Folders
+from smoothsdp_worker.leases import Leases
+from smoothsdp_worker.logs import about
 from smoothsdp_worker.settings import Settings
-from smoothsdp_worker.solve_process import ProcessDied, SolveProcess
+from smoothsdp_worker.solve_process import SolveProcess
 
-_TICK_SECONDS = 0.5
 _PRESENCE_SECONDS = 5
+# When Redis comes back, running jobs get this many seconds to renew their leases.
+_AMNESTY = 2
 
 _log = logging.getLogger(__name__)
 
 
 class Runner:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, process: SolveProcess) -> None:
         self._settings, self._name = settings, f"{socket.gethostname()}:{os.getpid()}"
-        self._jobs, self._publisher = JobStore(settings), Publisher(settings)
-        self._artifacts = ArtifactStore(settings.artifact_root)
-        self._process = SolveProcess(settings)
+        self._leases, self._publisher = Leases(settings), Publisher(settings)
+        self._folders, self._process = Folders(settings.artifact_root), process
         self._replacing, self._working = threading.Lock(), threading.Lock()
         self._keeper = threading.Thread(target=self._keep_house, daemon=True)
         self.stopping = threading.Event()
@@ -41,8 +41,11 @@ class Runner:
         return True
 
     def begin(self) -> None:
-        """Report ready, and start to look for lost jobs."""
+        """Report ready, and start to look for lost and expired jobs."""
         self._keeper.start()
+        threading.Thread(target=self._sweep, daemon=True).start()
+        with suppress(RedisError):
+            self._warn_of_forgetfulness()
 
     def close(self) -> None:
         self.stopping.set()
@@ -51,79 +54,23 @@ class Runner:
         with self._working:  # A job in hand goes back first.
             self._process.kill()
         with suppress(RedisError):
-            self._jobs.announce(self._name, 0)
+            self._leases.announce(self._name, 0)
 
     def run(self, job_id: str) -> None:
-        """Take the job to its end, or back to the queue."""
         with self._working:
-            self._run(job_id)
+            try:
+                for each in [*self._leases.urgent(), job_id]:
+                    self._run(each)
+            except RedisError as error:
+                about(job_id, _log).warning("not claimed, and left to be found again: %s", error)
 
     def _run(self, job_id: str) -> None:
-        try:
-            attempt = self._jobs.claim(job_id)
-        except RedisError as error:
-            _log.warning("job %s: not claimed, and left to be found again: %s", job_id, error)
-            return
-        if attempt is None:
-            return
-        _log.info("job %s: started", job_id)
-        process = self._live_process()
-        try:
-            self._follow(attempt, process)
-        except ProcessDied as death:
-            message = f"the solve process died ({death}); it may have run out of memory"
-            _log.warning("job %s: %s", job_id, message)
-            self._retry(attempt, JobError(code="solver_crashed", message=message))
-
-    def _follow(self, attempt: Attempt, process: SolveProcess) -> None:
-        job_id = attempt.job_id
-        process.order(attempt)
-        while not self.stopping.is_set():
-            answer = process.receive(min(_TICK_SECONDS, self._settings.lease_seconds / 4))
-            if "result" in answer:
-                self._succeed(attempt, answer["result"], Summary.model_validate(answer["summary"]))
-                return
-            if "error" in answer:
-                self._fail(attempt, JobError.model_validate(answer["error"]))
-                return
-            progress = JobProgress.model_validate(answer["progress"]) if answer else None
-            # While Redis is away the solve goes on: the lease may still be ours afterwards.
-            with suppress(RedisError):
-                if not self._jobs.heartbeat(attempt, progress):
-                    _log.warning("job %s: the lease was lost, so this attempt ends", job_id)
-                    process.kill()
-                    return
-        process.kill()
-        if self._persist(lambda: self._jobs.hand_back(attempt)):
-            _log.info("job %s: handed back", job_id)
+        needs_message = self.stopping.is_set()
+        if not needs_message and (attempt := self._leases.claim(job_id)):
+            parts = self._live_process(), self._settings, self._leases, self._folders
+            needs_message = Escort(attempt, *parts, self.stopping).run()
+        if needs_message:
             self._publisher.publish(job_id)
-
-    def _succeed(self, attempt: Attempt, result: str, summary: Summary) -> None:
-        is_recorded = self._persist(lambda: self._jobs.succeed(attempt, result, summary))
-        if is_recorded:
-            seconds = summary.stats.solve_seconds
-            _log.info("job %s: %s after %.3f s", attempt.job_id, summary.status, seconds)
-        elif is_recorded is False:
-            self._artifacts.remove(attempt.job_id, result)
-
-    def _fail(self, attempt: Attempt, error: JobError) -> None:
-        _log.warning("job %s: %s", attempt.job_id, error.message)
-        if error.code == "storage_error":
-            self._retry(attempt, error)
-        else:
-            self._persist(lambda: self._jobs.fail(attempt, error))
-
-    def _retry(self, attempt: Attempt, error: JobError) -> None:
-        if self._persist(lambda: self._jobs.retry(attempt, error)):
-            self._publisher.publish(attempt.job_id)
-
-    def _persist(self, write: Callable[[], bool]) -> bool | None:
-        """Repeat a write until Redis takes it; None if the worker stops before that."""
-        while True:
-            with suppress(RedisError):
-                return write()
-            if self.stopping.wait(_TICK_SECONDS):
-                return None
 
     def _live_process(self) -> SolveProcess:
         with self._replacing:
@@ -133,11 +80,32 @@ class Runner:
             return self._process
 
     def _keep_house(self) -> None:
+        amnesty = 0
         while not self.stopping.is_set():
-            with suppress(RedisError):
+            try:
                 if self._live_process().wait_until_ready(0):
-                    self._jobs.announce(self._name, _PRESENCE_SECONDS)
-                for job_id in self._jobs.recover():
-                    _log.warning("job %s: its worker or message was lost; queued again", job_id)
+                    self._leases.announce(self._name, _PRESENCE_SECONDS)
+                for job_id in [] if amnesty else self._leases.recover():
+                    about(job_id, _log).warning("its worker or message was lost; queued again")
                     self._publisher.publish(job_id)
+                amnesty = max(amnesty - 1, 0)
+            except RedisError:
+                amnesty = _AMNESTY
+            except OSError as error:
+                _log.error("a new solve process did not start: %s", error)
             self.stopping.wait(1)
+
+    def _sweep(self) -> None:
+        while not self.stopping.wait(1):
+            with suppress(RedisError):
+                for job_id in self._leases.collect():
+                    if self._folders.remove(job_id):
+                        self._leases.forget_artifacts(job_id)
+
+    def _warn_of_forgetfulness(self) -> None:
+        facts: Any = self._leases.redis.info()
+        if not facts.get("aof_enabled") or facts.get("maxmemory_policy") != "noeviction":
+            _log.warning(
+                "this Redis can lose jobs; give it 'appendonly yes', 'appendfsync always' and "
+                "'maxmemory-policy noeviction'"
+            )

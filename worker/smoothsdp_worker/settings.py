@@ -1,12 +1,15 @@
 """Every setting of the service. Each is also an environment variable, SMOOTHSDP_<NAME>."""
 
 import os
+import re
+from dataclasses import fields
 from pathlib import Path
 from typing import Literal
 
 from pydantic import ByteSize, Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from smoothsdp.cores import available_memory
 from smoothsdp.limits import Limits
 
 
@@ -15,12 +18,17 @@ def _default_data_dir() -> Path:
 
 
 class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="SMOOTHSDP_", env_ignore_empty=True)
+    model_config = SettingsConfigDict(
+        env_prefix="SMOOTHSDP_", env_ignore_empty=True, allow_inf_nan=False
+    )
 
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=1, le=65535)
     data_dir: Path = Field(default_factory=_default_data_dir)
     workers: int = Field(default=1, ge=1)
+
+    api_keys: str | None = Field(default=None, repr=False)
+    allow_unauthenticated: bool = False
 
     redis_url: str = "redis://127.0.0.1:6379/0"
     artifact_url: str | None = None
@@ -29,13 +37,33 @@ class Settings(BaseSettings):
     memory_limit: ByteSize | None = None
     lease_seconds: float = Field(default=15, ge=1)
     max_attempts: int = Field(default=3, ge=1)
+    checkpoint_seconds: float = Field(default=10, gt=0, le=86400)
+    stop_grace_seconds: float = Field(default=120, gt=0)
+    job_ttl_seconds: float = Field(default=7 * 86400, ge=0, le=1e10)
 
     max_body_bytes: ByteSize = ByteSize(1 << 30)
     max_unpacked_bytes: ByteSize = ByteSize(Limits.max_unpacked_bytes)
     max_n: int = Field(default=Limits.max_n, ge=1, lt=2**31)
+    max_nonzeros: int = Field(default=Limits.max_nonzeros, ge=1)
+    max_json_depth: int = Field(default=Limits.max_json_depth, ge=1, le=200)
+    max_predicted_bytes: ByteSize = ByteSize(16 << 30)
+    max_time_seconds: float = Field(default=86400, gt=0)
+    max_queued_jobs: int = Field(default=5000, ge=1)
     max_wait_seconds: float = Field(default=600, ge=0)
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+
+    @field_validator("api_keys")
+    @classmethod
+    def _check_keys(cls, text: str | None) -> str | None:
+        """They may also be written as a JSON list."""
+        if text is None:
+            return None
+        keys = re.findall(r'[^\s,"\[\]]+', text)
+        if not keys or not all(key.isascii() and key.isprintable() for key in keys):
+            raise ValueError("it must be one or more keys in ASCII, apart by commas")
+        return ",".join(keys)
 
     @field_validator("redis_url")
     @classmethod
@@ -50,7 +78,11 @@ class Settings(BaseSettings):
 
     @property
     def limits(self) -> Limits:
-        return Limits(self.max_n, self.max_unpacked_bytes)
+        return Limits(**{each.name: getattr(self, each.name) for each in fields(Limits)})
+
+    @property
+    def memory_cap(self) -> int:
+        return self.memory_limit or available_memory()
 
     def as_environment(self) -> dict[str, str]:
         """The environment in which a child process has these settings."""

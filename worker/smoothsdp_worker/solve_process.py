@@ -7,11 +7,9 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
-from dataclasses import asdict
 from typing import Any
 
 from smoothsdp.cores import available_cores
-from smoothsdp_worker.jobs import Attempt
 from smoothsdp_worker.settings import Settings
 
 
@@ -45,10 +43,10 @@ class SolveProcess:
         """Whether it is alive with its kernels compiled, after at most this wait."""
         return self._has_compiled.wait(seconds) and self.is_alive
 
-    def order(self, attempt: Attempt) -> None:
+    def order(self, order: dict[str, Any]) -> None:
         assert self._process.stdin is not None
-        with suppress(BrokenPipeError):  # `receive` reports that.
-            print(json.dumps(asdict(attempt)), file=self._process.stdin, flush=True)
+        with suppress(BrokenPipeError, ValueError):  # `receive` reports that.
+            print(json.dumps(order), file=self._process.stdin, flush=True)
 
     def receive(self, seconds: float) -> dict[str, Any]:
         """The next answer, or an empty one after this time."""

@@ -18,6 +18,7 @@ def read(source: Source) -> Entries:
         raise InvalidProblem("a Gset file begins with a line 'nodes edges', and this one does not")
     n, count = sizes
     source.limits.check_shape((n,))
+    source.limits.check_nonzeros(count)
     try:
         rows = read_rows(source, header, ["first node", "second node", "weight"])
     except InvalidProblem as error:

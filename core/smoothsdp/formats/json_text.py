@@ -4,9 +4,17 @@ import json
 import re
 from typing import Any
 
+import numpy as np
+
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats.content import Document
 from smoothsdp.formats.source import Source
+
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+# Python's objects for a list and for a number in one.
+_BYTES_A_LIST, _BYTES_A_VALUE = 70, 40
 
 
 def recognises(source: Source) -> bool:
@@ -15,6 +23,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> Document:
     """NaN and Infinity are let through, to be refused where their entry can be named."""
+    _check_size(source)
     try:
         # Decoding strictly first keeps a name in a legacy code page from being misread.
         source.data.decode(json.detect_encoding(source.data))
@@ -26,10 +35,19 @@ def read(source: Source) -> Document:
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise InvalidProblem(f"not valid JSON at {where}: {error.msg}") from None
-    except RecursionError:
-        raise InvalidProblem("the JSON is nested too deeply") from None
     except ValueError:
         raise InvalidProblem("the JSON holds a number with too many digits") from None
+
+
+def _check_size(source: Source) -> None:
+    bare, limits = _STRING.sub(b"", source.text.encode(errors="replace")), source.limits
+    steps = np.frombuffer(bare.translate(_STEPS, _NOT_BRACKETS), np.int8)
+    if steps.cumsum(dtype=np.int32).max(initial=0) > limits.max_json_depth:
+        raise InvalidProblem(
+            f"the JSON is nested too deeply: the limit is {limits.max_json_depth} levels"
+        )
+    size = _BYTES_A_LIST * len(steps) // 2 + _BYTES_A_VALUE * bare.count(b",")
+    limits.check_memory(size, "reading this JSON", "send its large arrays as files")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -42,6 +42,7 @@ def read(source: Source) -> Entries | Table:
         raise InvalidProblem(f"expected the size line '{' '.join(names)}', but {found}")
     shape = (sizes[0], sizes[1])
     source.limits.check_shape(shape)
+    source.limits.check_nonzeros(shape[0] * shape[1] if is_array else sizes[2])
     if symmetry != "general" and shape[0] != shape[1]:
         raise InvalidProblem(
             f"line {header.number}: a {symmetry} matrix is square, not {shape[0]}×{shape[1]}"

@@ -51,15 +51,16 @@ class Source:
 
 
 def _gunzip(data: bytes, limits: Limits) -> bytes:
-    unpacked = io.BytesIO()
+    """The size is counted first, so that a file past the limit costs no memory."""
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            while piece := file.read(1 << 24):
-                unpacked.write(piece)
-                limits.check_unpacked(unpacked.tell())
+            while file.read(1 << 20):
+                limits.check_unpacked(file.tell())
+            size = file.tell()
+            file.seek(0)
+            return file.read(size)
     except (OSError, EOFError, zlib.error) as error:
         raise InvalidProblem(f"the gzip file is damaged ({error}); upload it again") from None
-    return unpacked.getvalue()
 
 
 def _decode(data: bytes) -> str:

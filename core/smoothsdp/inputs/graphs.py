@@ -34,6 +34,7 @@ def read_graph(value: Any, field: FieldReading) -> WeightedGraph:
     if isinstance(value, Mapping) and value.keys() & {"edges", "nodes"}:
         entries, nodes = _read_edges(value)
         field.reading.limits.check_shape(entries.shape)
+        field.reading.limits.check_nonzeros(len(entries.data))
     else:
         entries = _as_entries(read_listing(value, field))
     n = entries.shape[0]

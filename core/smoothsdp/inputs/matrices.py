@@ -50,6 +50,8 @@ def read_listing(value: Any, field: FieldReading) -> Entries | Table:
     if 0 in shape:
         raise InvalidProblem("it is empty; give at least one row or node")
     field.reading.limits.check_shape(shape)
+    count = len(listing.data) if isinstance(listing, Entries) else np.count_nonzero(listing.values)
+    field.reading.limits.check_nonzeros(int(count))
     return listing
 
 

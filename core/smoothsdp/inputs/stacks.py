@@ -119,6 +119,7 @@ def _read_sparse_stack(value: Any, field: FieldReading) -> SparseStack:
             if shape != (n := n or shape[0], n):
                 raise InvalidProblem(f"it is {shape[0]}×{shape[1]}, but all must be {n}×{n}")
         pieces.append((np.full(len(data), k), row, col, data))
+    field.reading.limits.check_nonzeros(sum(len(piece[0]) for piece in pieces))
     return SparseStack(len(pieces), n, *map(np.concatenate, zip(*pieces, strict=True)))
 
 
@@ -145,6 +146,7 @@ def _read_coordinates(value: Mapping[Any, Any], field: FieldReading) -> SparseSt
     data = to_array(value["data"], 1, "data").reshape(-1)
     if not len(index) == len(row) == len(col) == len(data):
         raise InvalidProblem("index, row, col and data must be one length")
+    field.reading.limits.check_nonzeros(len(data))
     return SparseStack(shape[0], shape[1], index, row, col, data)
 
 

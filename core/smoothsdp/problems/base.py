@@ -11,12 +11,14 @@ from smoothsdp.errors import InvalidProblem, inside
 from smoothsdp.inputs.matrices import Matrix, size_of
 from smoothsdp.inputs.reading import TAKES_FILE, FieldReading
 from smoothsdp.options import Fields, SolverOptions
+from smoothsdp.problems.footprint import predicted_bytes
 from smoothsdp.result import Answer, Notice, Record, Rounding
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.sdp import Sdp
 
 _MAX_ENTRIES_OF_Y = 1 << 30
+_USUAL_RANK = 24
 
 
 class WarmStart(Fields):
@@ -128,8 +130,11 @@ class Problem(Fields, ABC):
 
     @model_validator(mode="after")
     def _check_together(self, info: ValidationInfo) -> Self:
-        self.check(FieldReading(FieldReading.of(info).reading, self.main_input))
-        options, manifold = self.options, self.manifold()
+        reading, options = FieldReading.of(info).reading, self.options
+        for name in ("time_limit", "rounding_seconds"):
+            reading.limits.check_seconds(getattr(options, name), f"options.{name}")
+        self.check(FieldReading(reading, self.main_input))
+        manifold = self.manifold()
         n, least, rank = manifold.n, manifold.least_rank, options.initial_rank
         for name in ("initial_rank", "max_rank"):
             if (getattr(options, name) or least) < least:
@@ -153,7 +158,11 @@ class Problem(Fields, ABC):
                     field,
                 )
             rank = Y.shape[1]
-        if rank and rank * max(n, rank) > _MAX_ENTRIES_OF_Y:
+        rank = rank or min(_USUAL_RANK + least, options.max_rank or n, n)
+        reading.limits.check_memory(
+            predicted_bytes(self, manifold, rank), "the solve", "a lower max_rank needs less"
+        )
+        if rank * max(n, rank) > _MAX_ENTRIES_OF_Y:
             raise InvalidProblem(f"a rank of {rank} is too large for {n} rows; lower it", "options")
         return self
 

@@ -22,7 +22,9 @@ from smoothsdp.inputs.matrices import (
 from smoothsdp.inputs.reading import FieldReading, read_by
 from smoothsdp.inputs.stacks import MatrixList, depth, read_stack
 from smoothsdp.inputs.symmetry import Symmetrize, symmetric
+from smoothsdp.limits import Limits
 from smoothsdp.options import Fields, Integer, Number
+from smoothsdp.problems.footprint import BYTES_A_CONSTRAINT
 from smoothsdp.solver.costs import as_cost
 from smoothsdp.solver.definiteness import least_eigenvalue
 from smoothsdp.solver.equalities import Equalities
@@ -141,7 +143,6 @@ class BlockDiagonal(_Structured):
 
     def manifold(self, n: int, is_complex: bool, how: Symmetrize | None) -> Manifold:
         d = self.block_size
-        check_block_size(d, n)
         values = np.asarray(self.values) if np.ndim(self.values) else self.values * np.eye(d)
         if values.shape not in ((d, d), (n // d, d, d), (n, d)):
             raise InvalidProblem(
@@ -159,13 +160,15 @@ class BlockDiagonal(_Structured):
         return blocks_manifold(np.broadcast_to(values, (n // d, d, d)), is_complex)
 
 
-def check_block_size(d: int, n: int) -> None:
+def check_block_size(d: int, n: int, limits: Limits) -> None:
     if n % d:
         raise InvalidProblem(f"{d} does not divide the {n} rows", "block_size")
     if n * d > 1 << 28:
         raise InvalidProblem(
             f"blocks of size {d} on {n} rows are too many constraints", "block_size"
         )
+    with inside("block_size"):
+        limits.check_memory(BYTES_A_CONSTRAINT * n * (d + 1) // 2, "a solve with these blocks")
 
 
 def blocks_manifold(values: Array, is_complex: bool) -> Manifold:
@@ -246,17 +249,25 @@ Constraints = Annotated[
 
 
 def manifold_of(
-    constraints: list[Constraint], n: int, has_complex_cost: bool, how: Symmetrize | None
+    constraints: list[Constraint],
+    n: int,
+    has_complex_cost: bool,
+    how: Symmetrize | None,
+    limits: Limits,
 ) -> Manifold:
     """The multipliers follow the order of the list."""
     is_complex = has_complex_cost or any(constraint.is_complex for constraint in constraints)
-    pieces, is_covered = [], np.zeros(n, bool)
+    pieces, is_covered, covered = [], np.zeros(n, bool), 0
     for k, constraint in enumerate(constraints):
         with inside(f"constraints[{k}]" if len(constraints) > 1 else "constraints"):
             if isinstance(constraint, Linear):
                 pieces.append(constraint.equalities(n, how))
                 continue
             start, stop = constraint.span(n)
+            if isinstance(constraint, BlockDiagonal):
+                check_block_size(constraint.block_size, stop - start, limits)
+            covered += stop - start
+            limits.check_memory(BYTES_A_CONSTRAINT * covered, "a solve with these constraints")
             manifold = constraint.manifold(stop - start, is_complex, how)
         if len(constraints) == 1 and manifold.n == n:
             return manifold

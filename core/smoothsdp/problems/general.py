@@ -77,7 +77,9 @@ class GeneralSdp(Problem):
     def check(self, field: FieldReading) -> None:
         self.C = symmetric_cost(self.C, self.symmetrize, "C")
         n = self.C.shape[0]
-        self._manifold = manifold_of(self.constraints, n, is_complex(self.C), self.symmetrize)
+        self._manifold = manifold_of(
+            self.constraints, n, is_complex(self.C), self.symmetrize, field.reading.limits
+        )
 
     def manifold(self) -> Manifold:
         return self._manifold

@@ -57,7 +57,7 @@ class OrthogonalCut(Problem):
 
     def check(self, field: FieldReading) -> None:
         self.C = symmetric_cost(self.C, self.symmetrize, "C")
-        check_block_size(self.block_size, self.C.shape[0])
+        check_block_size(self.block_size, self.C.shape[0], field.reading.limits)
 
     @property
     def _shape(self) -> tuple[int, int, int]:

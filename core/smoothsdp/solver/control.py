@@ -1,10 +1,13 @@
 """How a caller limits a solve and watches it."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
+
+from smoothsdp.arrays import Array
 
 Phase = Literal["starting", "warm_up", "trust_regions", "certificate", "rounding", "done"]
 
@@ -21,6 +24,20 @@ class Progress:
     """The latest estimate of the relative gap. It proves nothing."""
 
 
+@dataclass(frozen=True)
+class Iterate:
+    """What a solve needs to go on from where another stopped."""
+
+    Y: Array
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    iterate: Iterate
+    seconds: float
+    """How long it took to get there, which counts against the time limit."""
+
+
 @dataclass
 class Control:
     """The solver consults this between short pieces of work."""
@@ -28,13 +45,17 @@ class Control:
     deadline: float = math.inf
     """On the clock of `time.monotonic`."""
     on_progress: Callable[[Progress], None] = field(default=lambda progress: None)
+    cancel: threading.Event = field(default_factory=threading.Event)
+    """Once it is set, the time is up."""
+    on_iterate: Callable[[Iterate], None] = field(default=lambda iterate: None)
+    """Gets each new point, whose arrays nothing changes afterwards."""
 
     def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return 0.0 if self.cancel.is_set() else self.deadline - time.monotonic()
 
     def expired(self) -> bool:
         return self.seconds_left() <= 0
 
     def reserving(self, seconds: float) -> "Control":
         """The same control with an earlier deadline, which leaves time for what follows."""
-        return Control(self.deadline - seconds, self.on_progress)
+        return replace(self, deadline=self.deadline - seconds)

@@ -95,6 +95,8 @@ class Relaxed:
         best = self.polish(first.Y)
         deadline = min(time.monotonic() + self.options.rounding_seconds, self.control.deadline)
         while not is_tight and not self.is_unbeatable(best) and time.monotonic() < deadline:
+            if self.control.expired():
+                break
             best = min(best, self.polish(drawn().Y), key=lambda point: point.value)
         return Rounded(_anchored(best.Y), _anchored(first.Y))
 

@@ -14,6 +14,8 @@ from smoothsdp.solver.threads import combined
 
 _HYPERPLANES = 64
 _HYPERPLANES_AT_ONCE = 16
+# Setting up the annealer and one quench take as long as this many products with a column.
+_PREPARATION = 500
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,11 @@ def round_to_signs(
     The search ends early at a value of `unbeatable` or less. The columns of `candidates` compete
     with the hyperplanes.
     """
-    first = _best_hyperplane(cost, Y, generator)
+    first = _best_hyperplane(cost, Y, generator, control)
     if candidates is not None:
         first = min(first, _best_column(cost, candidates), key=lambda signs: value_of(cost, signs))
+    if _PREPARATION * cost.work / 1e9 > max(control.seconds_left(), 0.1):
+        return Signs(first * first[0], first * first[0])
     annealer = annealer_for(cost, generator, control)
     best = annealer.quench(first.copy())
 
@@ -55,10 +59,13 @@ def round_to_signs(
     return Signs(best * best[0], first * first[0])
 
 
-def _best_hyperplane(cost: Cost, Y: Array, generator: np.random.Generator) -> Reals:
+def _best_hyperplane(
+    cost: Cost, Y: Array, generator: np.random.Generator, control: Control
+) -> Reals:
     batches = (
         combined(Y, generator.standard_normal((Y.shape[1], _HYPERPLANES_AT_ONCE)))
-        for _ in range(_HYPERPLANES // _HYPERPLANES_AT_ONCE)
+        for batch in range(_HYPERPLANES // _HYPERPLANES_AT_ONCE)
+        if batch == 0 or not control.expired()
     )
     return min((_best_column(cost, batch) for batch in batches), key=lambda s: value_of(cost, s))
 

@@ -10,7 +10,7 @@ from smoothsdp.options import SolverOptions
 from smoothsdp.result import Certificate, Floor, Status
 from smoothsdp.solver.certificate.certifier import Certifier
 from smoothsdp.solver.certificate.proof import Proof
-from smoothsdp.solver.control import Control
+from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.descent import Descent
 from smoothsdp.solver.escape import escape, leap
 from smoothsdp.solver.examiner import Blocked, Examiner, Proven, Unfinished
@@ -80,6 +80,7 @@ class _Staircase:
         start = start.astype(manifold.dtype, copy=False)
         start = manifold.first_point(start, self._max_rank, self._generator, control)
         self._point = Point(sdp.scaled_cost, manifold, start)
+        self._best = self._point
         self._largest_trace = _DIVERGED * inner(start, start)
         self._preconditioning = Preconditioning(sdp, is_near=guess is not None)
         self._certifier = Certifier(sdp, options.tolerance, self._point, for_proofs, control)
@@ -145,6 +146,8 @@ class _Staircase:
         while isinstance(verdict, Unfinished):
             following = self._descent.advance(self._point, verdict.shortfall)
             self._point = following or self._point
+            self._best = min(self._point, self._best, key=lambda point: point.value)
+            self._control.on_iterate(Iterate(self._point.Y))
             span = Span(self._point)
             self._estimate = span.lowest
             has_diverged = not self._point.is_bounded and self._point.trace > self._largest_trace
@@ -172,7 +175,11 @@ class _Staircase:
         return lifted is not None
 
     def _finish_early(self, otherwise: Status) -> Solution:
-        return self._finish(Status.TIME_LIMIT if self._control.expired() else otherwise)
+        if not self._control.expired():
+            return self._finish(otherwise)
+        if self._best is not self._point:  # As just after a climb.
+            self._point, self._estimate = self._best, Span(self._best).lowest
+        return self._finish(Status.TIME_LIMIT)
 
     def _finish(self, otherwise: Status, proof: Proof | None = None) -> Solution:
         point, certifier = self._point, self._certifier

@@ -1,117 +1,94 @@
-"""Following a job, and fetching its result."""
+"""Listing, following, cancelling and deleting jobs."""
 
-from collections.abc import Iterator
-from typing import IO, Any
+from collections.abc import AsyncIterable
+from typing import Annotated
+from urllib.parse import urlencode
 
-import numpy as np
-import orjson
-from fastapi import APIRouter, HTTPException, Response
-from fastapi.responses import StreamingResponse
+from fastapi import APIRouter, Query, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.sse import EventSourceResponse, ServerSentEvent
 
-from smoothsdp.arrays import Array, is_complex
-from smoothsdp.result import Result
+from smoothsdp.result import Record
+from smoothsdp_service.auth import UNAUTHORIZED, Owner
 from smoothsdp_service.backend import TheBackend
 from smoothsdp_service.errors import documented
-from smoothsdp_service.routes.views import Job, TheRecord, WaitSeconds
-from smoothsdp_worker.records import JobRecord
+from smoothsdp_service.routes.views import NO_JOB, Job, TheRecord, WaitSeconds, found
+from smoothsdp_worker.records import JobState
 
 router = APIRouter(
-    tags=["jobs"],
-    responses=documented({404: "There is no such job.", 503: "A store is unavailable."}),
+    tags=["jobs"], responses=UNAUTHORIZED | documented({503: "Redis is unavailable."})
 )
 
-_NO_RESULT = documented({409: "The job has no result: it has not ended, or it failed."})
-_BINARY = "application/octet-stream"
-_NUMBERS_A_PIECE = 1 << 16
+_CANCEL_SECONDS = 2
+_EVENT_SECONDS = 0.25
 
 
-@router.get("/jobs/{id}")
-async def get_job(record: TheRecord, backend: TheBackend, wait: WaitSeconds) -> Job:
-    """The job's state and progress, and once it has ended, its result without the arrays."""
-    return Job.of(await backend.waiter.until_ended(record, wait))
+class JobPage(Record):
+    jobs: list[Job]
+    next: str | None
+    """The path of the next page; null on the last."""
 
 
-@router.get("/jobs/{id}/result", response_model=Result, responses=_NO_RESULT)
-def get_result(record: TheRecord, backend: TheBackend) -> Response:
-    """The whole result, Y included."""
-    result = backend.artifacts.load_result(record.id, _result_name(record))
-    return StreamingResponse(_json_pieces(result), media_type="application/json")
-
-
-@router.get(
-    "/jobs/{id}/result.npz",
-    response_class=Response,
-    responses={
-        200: {"content": {_BINARY: {"schema": {"type": "string", "format": "binary"}}}},
-        **_NO_RESULT,
-    },
-)
-def get_result_npz(record: TheRecord, backend: TheBackend) -> Response:
-    """The whole result for `numpy.load`, with the arrays `Y` and `multipliers` among the rest."""
-    file = backend.artifacts.open(record.id, _result_name(record))
-    headers = {
-        "Content-Length": str(file.seek(0, 2)),
-        "Content-Disposition": f'attachment; filename="{record.id}.npz"',
-    }
-    return StreamingResponse(_file_pieces(file), headers=headers, media_type=_BINARY)
-
-
-def _result_name(record: JobRecord) -> str:
-    if record.result:
-        return record.result
-    if record.error:
-        raise HTTPException(409, f"the job failed, and has no result: {record.error.message}")
-    raise HTTPException(
-        409,
-        f"the job is {record.state}, and has no result yet; "
-        f"GET /jobs/{record.id} with 'Prefer: wait=30' waits for it",
+@router.get("/jobs", responses=documented({422: "A parameter is not valid."}))
+def list_jobs(
+    owner: Owner,
+    backend: TheBackend,
+    state: JobState | None = None,
+    limit: Annotated[int, Query(ge=1, le=500)] = 50,
+    cursor: Annotated[int | None, Query(ge=1, lt=2**53, description="From `next`.")] = None,
+) -> JobPage:
+    """Your jobs, newest first. Jobs that come or go meanwhile do not shift the pages."""
+    records, following = backend.jobs.page(owner, state, cursor, limit)
+    query = ({"state": state} if state else {}) | {"limit": limit, "cursor": following}
+    return JobPage(
+        jobs=[Job.of(record) for record in records],
+        next=f"/jobs?{urlencode(query)}" if following else None,
     )
 
 
-def _json_pieces(result: Result) -> Iterator[bytes]:
-    """Y goes out some rows at a time, so that a large one never holds up other requests."""
-    fields = result.to_dict()
-    Y = fields.pop("Y")
-    yield _dump(fields)[:-1] + b',"Y":'
-    if is_complex(Y):
-        yield b'{"real":'
-        yield from _rows(Y.real)
-        yield b',"imag":'
-        yield from _rows(Y.imag)
-        yield b"}"
-    else:
-        yield from _rows(Y)
-    yield b"}"
+@router.get("/jobs/{id}", responses=NO_JOB)
+async def get_job(record: TheRecord, backend: TheBackend, wait: WaitSeconds) -> Job:
+    """The job's state and progress, and once it has ended, its result without the arrays."""
+    return Job.of(found(await backend.waiter.until_ended(record, wait), record.id))
 
 
-def _rows(Y: Array) -> Iterator[bytes]:
-    yield b"["
-    step = max(1, _NUMBERS_A_PIECE // Y.shape[1])
-    for start in range(0, len(Y), step):
-        yield b"," * bool(start) + _dump(Y[start : start + step])[1:-1]
-    yield b"]"
+@router.get("/jobs/{id}/events", response_class=EventSourceResponse, responses=NO_JOB)
+async def get_events(record: TheRecord, backend: TheBackend) -> AsyncIterable[ServerSentEvent]:
+    """Server-sent events whose data is the job: `progress` at each change, and then `done`.
+
+    If the job is deleted, the last event is `deleted`.
+    """
+    sent = None
+    while not backend.waiter.is_closed:
+        if record != sent:
+            name = "done" if record.state.has_ended else "progress"
+            yield ServerSentEvent(event=name, raw_data=Job.of(record).model_dump_json())
+        if record.state.has_ended:
+            return
+        if not (latest := await backend.waiter.until_ended(record, _EVENT_SECONDS)):
+            yield ServerSentEvent(event="deleted", data={"id": record.id})
+            return
+        sent, record = record, latest
 
 
-def _dump(value: Any) -> bytes:
-    return orjson.dumps(_split(value), _plain, orjson.OPT_SERIALIZE_NUMPY)
+@router.post(
+    "/jobs/{id}/cancel",
+    responses={202: {"model": Job, "description": "The job is still stopping."}, **NO_JOB},
+)
+async def cancel_job(
+    record: TheRecord, backend: TheBackend, wait: WaitSeconds, response: Response
+) -> Job:
+    """Stop the job, and keep its best iterate with a valid certificate.
+
+    Waits 2 seconds for that, or as `Prefer` says. A job that has ended stays as it is.
+    """
+    await run_in_threadpool(backend.cancel, record.id)
+    record = found(await backend.waiter.until_ended(record, wait or _CANCEL_SECONDS), record.id)
+    response.status_code = 200 if record.state.has_ended else 202
+    return Job.of(record)
 
 
-def _split(value: Any) -> Any:
-    """The value with each complex array as {"real", "imag"}."""
-    if isinstance(value, dict):
-        return {key: _split(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray) and is_complex(value):
-        return {"real": value.real, "imag": value.imag}
-    return value
-
-
-def _plain(array: Array) -> Any:
-    """An array in a form that orjson takes."""
-    return array.tolist() if array.flags.c_contiguous else np.ascontiguousarray(array)
-
-
-def _file_pieces(file: IO[bytes]) -> Iterator[bytes]:
-    with file:
-        file.seek(0)
-        while piece := file.read(1 << 20):
-            yield piece
+@router.delete("/jobs/{id}", status_code=204, responses=NO_JOB)
+def delete_job(record: TheRecord, backend: TheBackend) -> None:
+    """Stop the job and remove all of it."""
+    backend.delete(record.id)

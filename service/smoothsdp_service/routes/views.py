@@ -6,15 +6,21 @@ from fastapi import Depends, Header, HTTPException, Path, Request
 
 from smoothsdp.errors import quoted
 from smoothsdp.result import Record
+from smoothsdp_service.auth import Owner
 from smoothsdp_service.backend import TheBackend
+from smoothsdp_service.errors import documented
 from smoothsdp_service.waiting import seconds_to_wait
 from smoothsdp_worker.records import JobRecord, JobStatus
+
+NO_JOB = documented({404: "There is no such job."})
 
 
 class Links(Record):
     self: str
     result: str
     result_npz: str
+    events: str
+    cancel: str
 
 
 class Job(JobStatus):
@@ -25,17 +31,33 @@ class Job(JobStatus):
     @classmethod
     def of(cls, record: JobRecord) -> "Job":
         path = f"/jobs/{record.id}"
-        links = Links(self=path, result=f"{path}/result", result_npz=f"{path}/result.npz")
+        links = Links(
+            self=path,
+            result=f"{path}/result",
+            result_npz=f"{path}/result.npz",
+            events=f"{path}/events",
+            cancel=f"{path}/cancel",
+        )
         fields = {name: getattr(record, name) for name in JobStatus.model_fields}
         if record.summary:  # The solve may have added to those of the input.
             fields["warnings"] = record.summary.warnings
         return cls(links=links, **fields)
 
 
-def _record(job_id: Annotated[str, Path(alias="id")], backend: TheBackend) -> JobRecord:
-    if record := backend.jobs.get(job_id):
+def found(record: JobRecord | None, job_id: str) -> JobRecord:
+    if record:
         return record
-    raise HTTPException(404, f"there is no job {quoted(job_id)}; use the id that POST /solve gave")
+    raise HTTPException(
+        404,
+        f"there is no job {quoted(job_id)}; it may have expired or been deleted, "
+        "or belong to another API key",
+    )
+
+
+def _record(
+    job_id: Annotated[str, Path(alias="id")], owner: Owner, backend: TheBackend
+) -> JobRecord:
+    return found(backend.jobs.get(job_id, owner), job_id)
 
 
 async def _wait_seconds(

@@ -1,0 +1,33 @@
+"""The course of a solve, thinned so that a day of it takes a few hundred samples."""
+
+import time
+
+from smoothsdp.result import Sample
+from smoothsdp.solver.control import Progress
+
+_DENSE_SAMPLES = 40
+_SPACING = 1.05
+
+
+class History:
+    def __init__(self, earlier_seconds: float = 0.0) -> None:
+        self._began = time.monotonic() - earlier_seconds
+        self.samples: list[Sample] = []
+
+    def note(self, progress: Progress) -> Sample | None:
+        """The new sample, if this is worth one."""
+        seconds = time.monotonic() - self._began
+        if len(self.samples) >= _DENSE_SAMPLES and progress.phase != "rounding":
+            last = self.samples[-1]
+            if progress.rank == last.rank and seconds < _SPACING * last.seconds:
+                return None
+        self.samples.append(
+            Sample(
+                seconds=seconds,
+                rank=progress.rank,
+                objective=progress.objective,
+                gradient_norm=progress.gradient_norm,
+                gap=progress.gap,
+            )
+        )
+        return self.samples[-1]

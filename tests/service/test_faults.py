@@ -1,0 +1,112 @@
+"""Each fault must end with every accepted job finished, and exactly one result for it."""
+
+import signal
+
+import pytest
+
+from support.processes import (
+    TINY,
+    Processes,
+    busy_request,
+    eventually,
+    find_parts,
+    is_gone,
+    slow_request,
+)
+
+SETTINGS = {"lease_seconds": 2, "checkpoint_seconds": 0.2}
+SOLVE = "smoothsdp_worker.solve_child"
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    with Processes(tmp_path_factory.mktemp("faults")) as processes:
+        yield processes.serve(**SETTINGS)
+
+
+def accept_jobs(client):
+    """One that runs for longer than its lease and has a checkpoint, and some behind it."""
+    eventually(client.is_ready)
+    running = client.submit(**slow_request(time_limit=4))
+    checkpoints = client.artifacts / running
+    eventually(lambda: list(checkpoints.glob("checkpoint-*.npz")))
+    seen = client.job(running)["progress"]
+    eventually(lambda: client.job(running)["progress"] != seen)
+    return [running, *(client.submit(json=TINY) for _ in range(3))]
+
+
+def finished(client, ids):
+    """The first of the jobs, once each has ended with one result."""
+    for job_id in ids:
+        eventually(lambda job_id=job_id: client.job(job_id, wait=60).get("finished_at"))
+        assert client.job(job_id)["state"] == "succeeded"
+        folder = client.artifacts / job_id
+        eventually(lambda folder=folder: len(list(folder.iterdir())) == 2)
+        (result,) = folder.glob("result-*.npz")
+        assert client.get(f"/jobs/{job_id}/result.npz").content == result.read_bytes()
+    return client.job(ids[0])
+
+
+@pytest.mark.parametrize(
+    ("part", "number", "attempts"),
+    [
+        (SOLVE, signal.SIGKILL, {2}),
+        ("worker", signal.SIGKILL, {2}),
+        ("worker", signal.SIGTERM, {2}),
+        ("api", signal.SIGKILL, {1}),
+        ("valkey-server", signal.SIGKILL, {1, 2}),
+    ],
+)
+def test_a_part_is_killed(served, part, number, attempts):
+    server, client = served
+    ids = accept_jobs(client)
+    (victim,) = find_parts(server, part)
+    family = [victim, *victim.children(recursive=True)]
+    victim.send_signal(number)
+    job = finished(client, ids)
+    assert job["attempts"] in attempts
+    assert (job["summary"]["stats"]["resumed_seconds"] > 0) == (job["attempts"] == 2)
+    assert all(map(is_gone, family))
+
+
+def test_everything_is_killed_at_once(processes):
+    server, client = processes.serve(**SETTINGS)
+    ids = accept_jobs(client)
+    for process in [server, *server.children(recursive=True)]:
+        process.kill()
+    job = finished(processes.serve(**SETTINGS)[1], ids)
+    assert job["attempts"] == 2
+    assert job["summary"]["stats"]["resumed_seconds"] > 0
+
+
+def test_a_worker_is_frozen_past_its_lease_and_then_woken(processes):
+    server, client = processes.serve("--workers", 2, **SETTINGS)
+    eventually(lambda: client.get("/health/ready").json()["workers"] == 2)
+    job_id = client.start("rounding", json=busy_request(1.5))
+    log = server.log.read_text
+    (worker,) = [
+        each
+        for each in find_parts(server, "worker")
+        if f'"process": {each.pid}, "message": "started' in log()
+    ]
+    worker.suspend()
+    job = client.job(job_id, wait=60)
+    assert (job["state"], job["attempts"]) == ("succeeded", 2)
+    worker.resume()
+    eventually(lambda: "so this attempt ends" in log())
+    assert finished(client, [job_id]) == job
+
+
+def test_a_redis_that_hangs_gets_503_and_leaves_nothing(served):
+    server, client = served
+    eventually(client.is_ready)
+    (valkey,) = find_parts(server, "valkey-server")
+    before = client.get("/jobs").json(), set(client.artifacts.iterdir())
+    valkey.suspend()
+    try:
+        refusal = client.post("/solve", json=TINY)
+    finally:
+        valkey.resume()
+    assert (refusal.status_code, refusal.headers["Retry-After"]) == (503, "2")
+    assert (client.get("/jobs").json(), set(client.artifacts.iterdir())) == before
+    assert client.solve(json=TINY)["status"] == "optimal"

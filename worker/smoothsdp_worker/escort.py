@@ -1,0 +1,162 @@
+"""One attempt at a job, as the worker sees it: between the solve process and the job's record."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+from redis import RedisError
+
+from smoothsdp.history import History
+from smoothsdp.result import Summary
+from smoothsdp.solver.control import Progress
+from smoothsdp_worker.folders import Folders
+from smoothsdp_worker.leases import Attempt, Lease, Leases
+from smoothsdp_worker.logs import about
+from smoothsdp_worker.records import PROBLEM, JobError, JobProgress
+from smoothsdp_worker.settings import Settings
+from smoothsdp_worker.solve_process import ProcessDied, SolveProcess
+
+_TICK_SECONDS = 0.5
+# A solve that ends within the first time need not have its progress recorded.
+_FIRST_HEARTBEAT_SECONDS = 0.05
+_SUSPEND_SECONDS = 20
+_ABANDON_SECONDS = 2
+
+
+class Escort:
+    def __init__(
+        self,
+        attempt: Attempt,
+        process: SolveProcess,
+        settings: Settings,
+        leases: Leases,
+        folders: Folders,
+        stopping: threading.Event,
+    ) -> None:
+        self._attempt, self._process, self._settings = attempt, process, settings
+        self._leases, self._folders, self._stopping = leases, folders, stopping
+        self._log = about(attempt.job_id, logging.getLogger(__name__))
+        self._began, self._history = time.monotonic(), History()
+        self._progress: Progress | None = None
+        self._checkpoint, self._superseded = attempt.checkpoint, attempt.checkpoint
+        self._signals: set[str] = set()
+        self._kill_at = math.inf
+
+    def run(self) -> bool:
+        """Take the job to its end, or back to the queue. True if it then needs a message."""
+        self._log.info("started, attempt %d", self._attempt.number)
+        self._process.order(asdict(self._attempt))
+        try:
+            answer = self._follow()
+        except ProcessDied as death:
+            message = f"the solve process died ({death}); it may have run out of memory"
+            answer = {"error": {"code": "solver_crashed", "message": message}}
+        if "abandon" in self._signals:
+            self._discard()
+        elif "result" in answer:
+            self._succeed(answer["result"], Summary.model_validate(answer["summary"]))
+        elif "error" in answer:
+            return self._fail(JobError.model_validate(answer["error"]))
+        else:
+            self._log.info("handed back")
+            return bool(self._persist(lambda: self._leases.hand_back(self._attempt)))
+        return False
+
+    def _follow(self) -> dict[str, Any]:
+        """The last answer of the solve process."""
+        grace = self._settings.stop_grace_seconds
+        pause, tick = _FIRST_HEARTBEAT_SECONDS, min(_TICK_SECONDS, self._settings.lease_seconds / 4)
+        while time.monotonic() < self._kill_at:
+            answer = self._process.receive(pause)
+            if answer.keys() & {"result", "error", "abandoned"}:
+                return answer
+            if "suspended" in answer:
+                break
+            if "seconds" in answer:
+                self._kill_in(max(answer["seconds"], 0) + grace)
+            self._progress = (
+                Progress(**answer["progress"]) if "progress" in answer else self._progress
+            )
+            self._checkpoint = answer.get("checkpoint", self._checkpoint)
+            if self._stopping.is_set():
+                self._signal("suspend", _SUSPEND_SECONDS)
+            is_early = time.monotonic() < self._began + _FIRST_HEARTBEAT_SECONDS
+            if is_early and "checkpoint" not in answer:
+                continue
+            pause, lease = tick, self._heartbeat()
+            if lease == "cancelled":
+                self._signal("cancel", grace)
+            elif lease == "lost":
+                self._signal("abandon", _ABANDON_SECONDS)
+        self._process.kill()
+        if "suspend" in self._signals:
+            return {}
+        message = f"the solve went on for {grace:g} s after its time was up, and was killed"
+        return {"error": {"code": "overran", "message": message}}
+
+    def _heartbeat(self) -> Lease | None:
+        """None while Redis is away. The solve goes on then: the lease may still be ours."""
+        latest, is_own = self._progress, self._checkpoint != self._attempt.checkpoint
+        progress = JobProgress(**asdict(latest)) if latest else None
+        try:
+            sample = self._history.note(latest) if latest else None
+            lease = self._leases.heartbeat(self._attempt, progress, sample, self._checkpoint)
+        except RedisError:
+            return None
+        self._progress = None
+        if lease != "lost" and is_own and self._superseded:
+            self._folders.remove(self._attempt.job_id, self._superseded)
+            self._superseded = None
+        return lease
+
+    def _signal(self, signal: str, seconds: float) -> None:
+        """Tell the solve process once, and kill it unless it has obeyed in this time."""
+        if signal not in self._signals:
+            self._signals.add(signal)
+            self._process.order({"signal": signal})
+            self._kill_in(seconds)
+
+    def _kill_in(self, seconds: float) -> None:
+        self._kill_at = min(self._kill_at, time.monotonic() + seconds)
+
+    def _succeed(self, result: str, summary: Summary) -> None:
+        is_recorded = self._persist(lambda: self._leases.succeed(self._attempt, result, summary))
+        if is_recorded:
+            self._log.info("%s after %.3f s", summary.status, summary.stats.solve_seconds)
+            if self._checkpoint or self._attempt.number > 1:
+                self._folders.keep_only(self._attempt.job_id, PROBLEM, result)
+        elif is_recorded is False:
+            self._discard()
+
+    def _fail(self, error: JobError) -> bool:
+        self._log.warning("%s", error.message)
+        if error.code in ("out_of_memory", "internal_error"):  # Another try would end alike.
+            if self._persist(lambda: self._leases.fail(self._attempt, error)):
+                self._folders.keep_only(self._attempt.job_id, PROBLEM)
+            return False
+        return bool(self._persist(lambda: self._leases.retry(self._attempt, error)))
+
+    def _discard(self) -> None:
+        """Remove what this attempt wrote, but for a checkpoint that the next may be reading."""
+        job_id, token = self._attempt.job_id, self._attempt.token
+        self._log.warning("the job was deleted or given to another worker, so this attempt ends")
+        self._folders.remove(job_id, f"result-{token}.npz")
+        with suppress(RedisError):
+            state = self._leases.state(job_id)
+            if state is None:
+                self._folders.remove(job_id)
+            elif state.has_ended:
+                self._folders.remove(job_id, f"checkpoint-{token}.npz")
+
+    def _persist(self, write: Callable[[], bool]) -> bool | None:
+        """Repeat a write until Redis takes it; None if the worker stops before that."""
+        while True:
+            with suppress(RedisError):
+                return write()
+            if self._stopping.wait(_TICK_SECONDS):
+                return None

@@ -1,0 +1,109 @@
+"""The job records, as workers see them.
+
+A worker claims a job with a token of its own and holds it by a lease. Only that token can write to
+the record, so a duplicate message or a worker that wakes up late changes nothing.
+"""
+
+import uuid
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from smoothsdp.result import Sample, Status, Summary
+from smoothsdp_worker.records import JobError, JobProgress, JobState
+from smoothsdp_worker.store import QUEUE, Store
+
+Lease = Literal["held", "cancelled", "lost"]
+
+_GRACE_SECONDS = 3
+_COLLECTED_AT_ONCE = 200
+
+
+@dataclass(frozen=True)
+class Attempt:
+    job_id: str
+    token: str
+    number: int
+    checkpoint: str | None
+    """The artifact to go on from."""
+    is_cancelled: bool
+
+
+class Leases(Store):
+    def claim(self, job_id: str) -> Attempt | None:
+        """Take a queued job; None if it is not queued, as after a duplicate message."""
+        token = uuid.uuid4().hex[:16]
+        if not (claimed := self._run("claim", job_id, token, self._settings.lease_seconds)):
+            return None
+        return Attempt(job_id, token, claimed[0], claimed[1] or None, bool(claimed[2]))
+
+    def urgent(self) -> list[str]:
+        """The queued jobs that are cancelled, and only wait for a certificate."""
+        ids: Any = self.redis.zrangebyscore("smoothsdp:queued", 0, 0)
+        return list(ids)
+
+    def heartbeat(
+        self,
+        attempt: Attempt,
+        progress: JobProgress | None = None,
+        sample: Sample | None = None,
+        checkpoint: str | None = None,
+    ) -> Lease:
+        """Renew the lease, and record what is new."""
+        fields = {"progress": progress.model_dump_json()} if progress else {}
+        fields |= {"checkpoint": checkpoint} if checkpoint else {}
+        point, seconds = sample.model_dump_json() if sample else "", self._settings.lease_seconds
+        lease: Lease = self._run(
+            "heartbeat", attempt.job_id, attempt.token, seconds, point, **fields
+        )
+        return lease
+
+    def succeed(self, attempt: Attempt, result: str, summary: Summary) -> bool:
+        certificate = summary.certificate
+        progress = JobProgress(
+            phase="done",
+            rank=summary.rank,
+            objective=summary.objective,
+            gradient_norm=certificate.gradient_norm,
+            gap=certificate.relative_gap,
+        )
+        return self._finish(
+            attempt,
+            JobState.CANCELLED if summary.status == Status.CANCELLED else JobState.SUCCEEDED,
+            result=result,
+            summary=summary.model_dump_json(),
+            progress=progress.model_dump_json(),
+        )
+
+    def fail(self, attempt: Attempt, error: JobError) -> bool:
+        return self._finish(attempt, JobState.FAILED, error=error.model_dump_json())
+
+    def hand_back(self, attempt: Attempt) -> bool:
+        """Queue the job again, without counting that against it. True if it needs a message."""
+        return bool(self._run("hand_back", attempt.job_id, attempt.token))
+
+    def retry(self, attempt: Attempt, error: JobError) -> bool:
+        """Queue the job again, or fail it if that was its last try. True if it needs a message."""
+        limit, failure = self._settings.max_attempts, error.model_dump_json()
+        return bool(self._run("retry", attempt.job_id, attempt.token, limit, failure))
+
+    def recover(self) -> list[str]:
+        """The jobs whose worker or message was lost, which need a new message."""
+        limit = self._settings.max_attempts
+        message = f"the job's worker stopped answering, on the last of {limit} attempts"
+        failure = JobError(code="worker_lost", message=message).model_dump_json()
+        return list(self._run("recover", QUEUE, _GRACE_SECONDS, limit, failure))
+
+    def state(self, job_id: str) -> JobState | None:
+        stored: Any = self.redis.hget(f"smoothsdp:job:{job_id}", "state")
+        return JobState(stored) if stored else None
+
+    def collect(self) -> list[str]:
+        """Delete expired records. Returns some ids whose artifacts are due to be removed."""
+        return list(self._run("collect", _COLLECTED_AT_ONCE))
+
+    def announce(self, worker: str, seconds: float) -> None:
+        """Count this worker as ready for so long."""
+        self._run("announce", worker, seconds)
+
+    def _finish(self, attempt: Attempt, state: JobState, **fields: str) -> bool:
+        return bool(self._run("finish", attempt.job_id, attempt.token, state, **fields))

@@ -1,0 +1,139 @@
+"""One attempt at a job, inside the solve process."""
+
+import logging
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+from zipfile import BadZipFile
+
+from smoothsdp.cores import available_cores
+from smoothsdp.solver.control import Checkpoint, Control, Iterate, Progress
+from smoothsdp.solving import solve_problem
+from smoothsdp_worker.artifacts import ArtifactStore
+from smoothsdp_worker.leases import Attempt
+from smoothsdp_worker.logs import about
+from smoothsdp_worker.settings import Settings
+
+Answer = dict[str, Any]
+
+_PROGRESS_SECONDS = 0.2
+# Checkpoints take no more than this share of the time.
+_CHECKPOINT_SHARE = 0.05
+
+
+class SolveTask:
+    """A second thread obeys signals and saves checkpoints, so that neither waits for a kernel."""
+
+    def __init__(
+        self,
+        attempt: Attempt,
+        settings: Settings,
+        artifacts: ArtifactStore,
+        send: Callable[[Answer], None],
+    ) -> None:
+        self._attempt, self._settings, self._artifacts = attempt, settings, artifacts
+        self._send, self._log = send, about(attempt.job_id, logging.getLogger(__name__))
+        self._began = self._last_report = time.monotonic()
+        self._phase, self._is_abandoned = "starting", False
+        self._latest: Checkpoint | None = None
+        self._saved_seconds = -math.inf
+        self._cancel = threading.Event()
+        if attempt.is_cancelled:
+            self._cancel.set()
+
+    def run(self, signals: queue.SimpleQueue[str]) -> Answer:
+        attendant = threading.Thread(target=self._attend, args=[signals], daemon=True)
+        attendant.start()
+        try:
+            return self._solve()
+        except MemoryError:
+            return _error(
+                "out_of_memory",
+                f"the solve needs more than the worker's {self._settings.memory_cap / 2**30:.3g} "
+                "GiB; lower max_rank, or raise SMOOTHSDP_MEMORY_LIMIT",
+            )
+        except OSError as error:
+            self._log.error("the artifact store failed: %s", error)
+            cause = error.strerror or "it does not answer, or lacks the problem"
+            return _error("storage_error", f"the artifact store failed: {cause}")
+        except Exception as error:
+            self._log.exception("the solver raised an error")
+            return _error("internal_error", f"{type(error).__name__}: {str(error)[:300]}")
+        finally:
+            signals.put("end")
+            attendant.join()
+
+    def _solve(self) -> Answer:
+        job_id, settings = self._attempt.job_id, self._settings
+        problem, resume = self._artifacts.load_problem(job_id), self._load_checkpoint()
+        spent = resume.seconds if resume else 0.0
+        self._began = time.monotonic() - spent
+        self._send({"seconds": (problem.options.time_limit or settings.max_time_seconds) - spent})
+        deadline = self._began + settings.max_time_seconds
+        control = Control(deadline, self._report, self._cancel, self._note)
+        result = solve_problem(problem, settings.threads or available_cores(), control, resume)
+        if self._is_abandoned:
+            return {"abandoned": True}
+        name = self._artifacts.save_result(job_id, self._attempt.token, result)
+        return {"result": name, "summary": result.summary().model_dump(mode="json")}
+
+    def _load_checkpoint(self) -> Checkpoint | None:
+        if not (name := self._attempt.checkpoint):
+            return None
+        try:
+            checkpoint = self._artifacts.load_checkpoint(self._attempt.job_id, name)
+        except (FileNotFoundError, BadZipFile, EOFError, ValueError) as error:
+            self._log.warning("its checkpoint cannot be read, so it starts afresh: %s", error)
+            return None
+        self._log.info("resumes from a checkpoint of %.1f s", checkpoint.seconds)
+        return checkpoint
+
+    def _report(self, progress: Progress) -> None:
+        # A new phase may be a long one, so it is reported sooner.
+        if (
+            progress.phase != self._phase
+            or time.monotonic() >= self._last_report + _PROGRESS_SECONDS
+        ):
+            self._last_report, self._phase = time.monotonic(), progress.phase
+            self._send({"progress": asdict(progress)})
+
+    def _note(self, iterate: Iterate) -> None:
+        self._latest = Checkpoint(iterate, time.monotonic() - self._began)
+
+    def _attend(self, signals: queue.SimpleQueue[str]) -> None:
+        pause = self._settings.checkpoint_seconds
+        while True:
+            try:
+                signal = signals.get(timeout=pause)
+            except queue.Empty:
+                pause = max(self._settings.checkpoint_seconds, self._save() / _CHECKPOINT_SHARE)
+                continue
+            if signal == "end":
+                return
+            if signal == "suspend":
+                self._save()
+                self._send({"suspended": True})
+            else:
+                self._is_abandoned |= signal == "abandon"
+                self._cancel.set()
+
+    def _save(self) -> float:
+        """Save the latest iterate if it is new. Returns the seconds that this took."""
+        began, latest, attempt = time.monotonic(), self._latest, self._attempt
+        if latest and latest.seconds > self._saved_seconds and not self._is_abandoned:
+            try:
+                name = self._artifacts.save_checkpoint(attempt.job_id, attempt.token, latest)
+            except (OSError, MemoryError) as error:
+                self._log.warning("a checkpoint was not saved: %r", error)
+            else:
+                self._saved_seconds = latest.seconds
+                self._send({"checkpoint": name})
+        return time.monotonic() - began
+
+
+def _error(code: str, message: str) -> Answer:
+    return {"error": {"code": code, "message": message}}
