@@ -24,6 +24,10 @@ from smoothsdp.solver.staircase import solve_sdp
 from smoothsdp.solver.threads import for_blas, overlaps, using
 
 _PRODUCTS_A_SOLVE = 100
+# The search for a rounding leaves this share of a time limit for finishing it.
+_LAST_SHARE = 0.04
+# The barest rounding, with all that a result needs, in products with one column.
+_PRODUCTS_A_ROUNDING = 2000
 
 
 def solve(
@@ -64,12 +68,13 @@ def solve_problem(
     threads = min(options.threads or max_threads, max_threads)
     given = options.warm_start.Y if options.warm_start else None
     start = resume.iterate.Y if resume else None if given is None else to_dense(given)
-    for_rounding = problem.rounding_share() * (options.time_limit or 0)
 
     with ExitStack() as stack:
         stack.enter_context(using(threads))
         sdp = problem.relax()
         stack.enter_context(for_blas(_PRODUCTS_A_SOLVE * sdp.cost.blas_work))
+        limit, least = options.time_limit or 0, _PRODUCTS_A_ROUNDING * sdp.cost.work / 1e9
+        for_rounding = max(problem.rounding_share() * limit, min(least, limit / 4))
         solution = solve_sdp(sdp, options, control.reserving(for_rounding), start)
         solved, certificate, Y = time.monotonic(), solution.certificate, solution.Y
         theory = _theory(sdp.manifold, Y)
@@ -83,7 +88,7 @@ def solve_problem(
             generator = np.random.default_rng([options.seed, 1])
             control.on_iterate(Iterate(Y))
             # A rounding may solve further relaxations, whose points are no checkpoints of this one.
-            rest = Control(deadline, listener, control.cancel)
+            rest = Control(deadline - _LAST_SHARE * limit, listener, control.cancel)
             relaxed = Relaxed(sdp, Y, certificate.bound, options, generator, rest, warnings)
             rounding = problem.round(relaxed)
         stats = Stats(

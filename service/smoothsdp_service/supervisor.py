@@ -109,7 +109,7 @@ def answers(url: str) -> bool:
 
 
 def _forget_workers(valkey_socket: Path) -> bool:
-    """Clear the workers of an earlier run, and end their leases. False while Valkey is still loading."""
+    """Clear the workers of an earlier run, and their leases. False while Valkey still loads."""
     try:
         with redis.Redis.from_url(f"unix://{valkey_socket}", retry=None) as server:
             server.delete("smoothsdp:workers")

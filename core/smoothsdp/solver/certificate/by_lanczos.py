@@ -27,7 +27,7 @@ from smoothsdp.solver.rounding_errors import gamma
 FAILURE_PROBABILITY = 1e-9
 
 _LOOKS = [math.ceil(20 * 1.1**j) for j in range(128)]
-# However short the time, a run gets this many steps.
+# However short the time, a run gets about this many steps.
 _LEAST_STEPS = 100
 
 
@@ -45,6 +45,10 @@ def _steps_for(exponent: float, margin: float, spread: float) -> float:
     return exponent / 2 * math.sqrt(spread / max(margin, 1e-30 * spread, 1e-300))
 
 
+def _proof(lambda_min: float, estimate: float) -> Proof:
+    return Proof(lambda_min, estimate, "lanczos", FAILURE_PROBABILITY)
+
+
 class LanczosProver:
     def __init__(self, generator: np.random.Generator, control: Control) -> None:
         self._generator, self._control = generator, control
@@ -55,33 +59,37 @@ class LanczosProver:
         return step_work(S) * _steps_for(exponent, shift, 2 * (S.typical_norm + shift))
 
     def attempt(self, S: Cost, shift: float, estimate: float) -> Proof | None:
-        return self._shifted(S, shift, estimate, self._affordable(S, shift))
+        return _proof(-shift, estimate) if self._bound_near(S, shift) >= -shift else None
 
     def settle(self, S: Cost, shift: float, estimate: float, tight: bool) -> Proof:
-        shift = max(shift, -1.3 * estimate, gamma(4) * S.norm_bound, 1e-300)
+        shift, best = max(shift, -1.3 * estimate, gamma(4) * S.norm_bound, 1e-300), -math.inf
         # This ends: from 2‖S‖∞ on, the matrix is strongly diagonally dominant.
-        while not (proof := self._shifted(S, shift, estimate, self._affordable(S, shift))):
-            if not shift < 1e3 * S.norm_bound + 1e-290:
-                raise FloatingPointError("the slack matrix has entries that are not finite")
-            is_hurried = self.work(S, shift) > self._affordable(S, shift)
-            shift *= 4 if not tight else 2 if is_hurried else 1.4
-        return proof
+        while shift < 1e3 * S.norm_bound + 1e-290:
+            left = max(0.5e9 * self._control.seconds_left(), step_work(S) * _LEAST_STEPS / 2)
+            while self.work(S, shift + estimate) > left and shift < S.norm_bound:
+                shift *= 1.2
+            if best < -1.5 * shift:
+                best = max(best, self._bound_near(S, shift))
+            if best >= -1.5 * shift:
+                return _proof(best, estimate)
+            shift *= 1.4 if tight else 4
+        raise FloatingPointError("the slack matrix has entries that are not finite")
 
     def _affordable(self, S: Cost, shift: float) -> float:
         """A run that needs more has so little margin that more descent is the better buy."""
         work = min(3 * self.work(S, shift), 1e9 * self._control.seconds_left())
         return max(work, step_work(S) * _LEAST_STEPS)
 
-    def _shifted(self, S: Cost, shift: float, estimate: float, max_work: float) -> Proof | None:
+    def _bound_near(self, S: Cost, shift: float) -> float:
+        """A bound on λmin(S): −shift if one run shows that, and else what that run does show."""
         used = shift * (1 - gamma(8)) - gamma(4) * S.norm_bound  # The rest covers the scaling.
-        diagonal = S.diagonal() + used
+        diagonal, max_work = S.diagonal() + used, self._affordable(S, shift)
         if diagonal.min() <= 0 or self.work(S, shift) > 4 * max_work:
-            return None
+            return -math.inf
         M = S.congruent(1 / np.sqrt(diagonal)).minus(diagonal_matrix(-used / diagonal))
         M = M.renumbered()
-        if self.prove_above(M.apply, M, M.dtype, 0.0, max_work) is None:
-            return None
-        return Proof(-shift, estimate, "lanczos", FAILURE_PROBABILITY)
+        bound = self._run(M.apply, M, M.dtype, 0.0, max_work)
+        return -shift if bound > 0 else (bound * float(diagonal.max()) - shift) * (1 + gamma(8))
 
     def prove_above(
         self, apply: Operator, like: Cost, dtype: DTypeLike, needed: float, max_work: float
@@ -90,10 +98,17 @@ class LanczosProver:
 
         None as soon as it is plain that there is none within about this many nanoseconds.
         """
+        bound = self._run(apply, like, dtype, needed, max_work)
+        return bound if bound > needed else None
+
+    def _run(
+        self, apply: Operator, like: Cost, dtype: DTypeLike, needed: float, max_work: float
+    ) -> float:
         self._runs += 1  # The shares of the probability sum to 1 over all runs.
         probability = FAILURE_PROBABILITY / (self._runs * (self._runs + 1))
         exponent = _exponent(like.n, dtype, probability)
         lanczos = Lanczos(apply, gaussian(self._generator, (like.n, 1), dtype))
+        bound = -math.inf
         for steps in _LOOKS:
             least, largest = lanczos.run(steps - lanczos.steps).extremes()
             least -= gamma(16 * steps + like.longest_sum) * 2 * like.norm_bound
@@ -101,7 +116,7 @@ class LanczosProver:
             if epsilon < 0.25 and (bound := least - epsilon * spread / (1 - 2 * epsilon)) > needed:
                 return bound
             is_too_long = _steps_for(exponent, least - needed, spread) * step_work(like) > max_work
-            is_cut_short = steps > 2 * _LEAST_STEPS and self._control.expired()
+            is_cut_short = steps > 0.8 * _LEAST_STEPS and self._control.expired()
             if not least > needed or is_too_long or is_cut_short:
                 break
-        return None
+        return bound

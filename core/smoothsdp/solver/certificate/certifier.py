@@ -20,6 +20,8 @@ from smoothsdp.solver.rounding_errors import gamma
 from smoothsdp.solver.sdp import RESOLUTION, Sdp
 from smoothsdp.solver.spectrum import Span
 
+_BRIEF = 5e7  # Nanoseconds.
+
 
 class Certifier:
     """Proves bounds at points of the SDP whose cost has been divided by `sdp.scale`."""
@@ -86,9 +88,14 @@ class Certifier:
         """A proof of how far from optimal the point can be."""
         self._control.on_progress(self._sdp.progress("certificate", point, estimate))
         with self._timed():
-            if tight:
+            # Short of time, one long proof with room to spare replaces a search for a close one.
+            least = self._prover.work(point.cost, max(-2 * estimate, self.shift(point)))
+            is_hurried = least > max(_BRIEF, 1e9 * self._control.seconds_left() / 4)
+            if tight and not (is_hurried and self.fails_fast):
                 start = gaussian(self._generator, (len(point.Y), 1), point.Y.dtype)
                 estimate = min(estimate, Lanczos(point.slack.apply, start).run(60).extremes()[0])
+            if is_hurried and not self.fails_fast:
+                estimate, tight = 1.4 * estimate, False
             return self._prover.settle(point.slack, self.shift(point), estimate, tight)
 
     def certificate(self, point: Point, proof: Proof) -> Certificate:
