@@ -98,5 +98,5 @@ def test_each_python_block_in_the_docs_prints_what_it_says(code, monkeypatch, ca
 
 
 def test_every_setting_is_documented():
-    page = (ROOT / "docs/running.md").read_text()
+    page = (ROOT / "docs/operations.md").read_text()
     assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in page] == []
