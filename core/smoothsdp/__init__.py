@@ -11,18 +11,38 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from smoothsdp.client import AsyncClient, Client, JobFailed, ServiceError
     from smoothsdp.errors import InvalidProblem
+    from smoothsdp.jobs import Job
     from smoothsdp.problems import validate
     from smoothsdp.result import Result, Status
     from smoothsdp.solving import solve
     from smoothsdp.verification import Verification, verify
 
 __version__ = "0.1.0"
-__all__ = ["InvalidProblem", "Result", "Status", "Verification", "solve", "validate", "verify"]
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "InvalidProblem",
+    "Job",
+    "JobFailed",
+    "Result",
+    "ServiceError",
+    "Status",
+    "Verification",
+    "solve",
+    "validate",
+    "verify",
+]
 
 # Names load on first use, so that reading a result does not import the compiler.
 _MODULES = {
+    "AsyncClient": "client",
+    "Client": "client",
     "InvalidProblem": "errors",
+    "Job": "jobs",
+    "JobFailed": "client",
+    "ServiceError": "client",
     "Result": "result",
     "Status": "result",
     "Verification": "verification",

@@ -63,3 +63,6 @@ class Limits:
 
     def expect(self, size: int) -> None:
         """Hears of each allowed use of so many bytes beforehand. A subclass may interrupt it."""
+
+    def expect_hazard(self) -> None:
+        """Hears that compiled code is about to parse the input. A subclass may interrupt it."""

@@ -1,5 +1,6 @@
 """The settings of one solve."""
 
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -17,12 +18,34 @@ Number = Annotated[float, BeforeValidator(_no_booleans)]
 Integer = Annotated[int, BeforeValidator(_no_booleans)]
 
 _YEAR = 365 * 86400
+# The fields whose values are words in lower case.
+_WORDS = {"sense", "symmetrize", "model"}
+
+
+def with_known_names(given: Mapping[Any, Any], known: Iterable[str]) -> dict[Any, Any]:
+    """The fields, under their own names wherever only the case differs."""
+    names = {name.lower(): name for name in known}
+    fields = {
+        names.get(key.lower(), key) if isinstance(key, str) else key: value
+        for key, value in given.items()
+    }
+    return fields if len(fields) == len(given) else dict(given)
 
 
 class Fields(BaseModel):
     """A part of a request. Unknown fields are refused, so that a misspelling is never ignored."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        fields = with_known_names(given, cls.model_fields)
+        for name in fields.keys() & _WORDS:
+            fields[name] = fields[name].lower() if isinstance(fields[name], str) else fields[name]
+        return fields
 
 
 class SolverOptions(Fields):

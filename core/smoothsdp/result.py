@@ -64,6 +64,20 @@ class Notice(Record):
     message: str
 
 
+class Description(Record):
+    """What was understood of a request."""
+
+    kind: str
+    n: int
+    """The size of X."""
+    m: int
+    """The number of constraints."""
+    format: str
+    """The format of the main input: that of its file, or `json` where it stood in the request."""
+    manifold: str
+    warnings: list[Notice]
+
+
 class CertificateSummary(Record):
     lambda_min: float
     """A proven lower bound on the least eigenvalue of S = C − 𝒜*(μ), in the standard form."""
@@ -198,6 +212,8 @@ class _Outcome(Record):
     status: Status
     objective: float
     """The relaxation's value at Y, in the kind's own terms."""
+    sense: Literal["min", "max"]
+    """Whether the objective is minimised or maximised."""
     rank: int
     """The number of columns of Y."""
     warnings: list[Notice] = Field(default_factory=list)

@@ -106,6 +106,7 @@ def solve_problem(
             kind=problem.kind,
             status=Status.CANCELLED if control.cancel.is_set() else solution.status,
             objective=solution.objective,
+            sense="min" if sdp.factor > 0 else "max",
             rank=Y.shape[1],
             Y=Y,
             certificate=certificate,

@@ -14,7 +14,7 @@ from smoothsdp.formats.source import Source
 from smoothsdp.inputs.reading import Reading
 from smoothsdp.limits import Limits
 from smoothsdp.problems import read_request
-from smoothsdp.problems.base import Description
+from smoothsdp.result import Description, Notice
 from smoothsdp_service.forms import read_form
 from smoothsdp_worker.artifacts import ArtifactStore
 from smoothsdp_worker.jobs import JobStore
@@ -47,7 +47,9 @@ def admit(body: IO[bytes], errand: Errand, settings: Settings, limits: Limits) -
     if errand.boundary:
         request, files = read_form(body, errand.boundary, limits)
     elif (data := body.read()).strip():
-        request = json_text.read(Source(data, limits)).value
+        source = Source(data, limits)
+        request = json_text.read(source).value
+        reading.warnings += [Notice(code=k, message=text) for k, text in source.warnings.items()]
     else:
         raise InvalidProblem("the body is empty; send a JSON object, as in /docs")
     fingerprint = _fingerprint(request, files) if errand.fingerprints else ""

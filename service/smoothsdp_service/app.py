@@ -8,14 +8,14 @@ from types import FrameType
 import uvicorn
 from anyio import to_thread
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
+from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from smoothsdp import __version__
 from smoothsdp_service import openapi
 from smoothsdp_service.backend import Backend
 from smoothsdp_service.errors import handle_errors
-from smoothsdp_service.routes import health, jobs, metrics, results, submit
+from smoothsdp_service.routes import health, jobs, metrics, pages, results, submit
 from smoothsdp_worker.settings import Settings
 
 _DESCRIPTION = (
@@ -46,9 +46,9 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
     )
     app.state.backend = backend
-    for group in (submit, jobs, results, health, metrics):
+    for group in (submit, jobs, results, pages, health, metrics):
         app.include_router(group.router)
-    app.get("/", include_in_schema=False)(lambda: RedirectResponse("docs"))
+    app.mount("/static", StaticFiles(packages=[("smoothsdp_service.pages", "static")]))
     app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]
     handle_errors(app)
     return app

@@ -3,6 +3,7 @@
 import hashlib
 from functools import cache
 from typing import Annotated
+from urllib.parse import unquote
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
@@ -11,6 +12,8 @@ from smoothsdp_service.backend import TheBackend
 from smoothsdp_service.errors import documented
 
 UNAUTHORIZED = documented({401: "The service has API keys, and the request has none of them."})
+
+KEY_COOKIE = "smoothsdp_key"
 
 _bearer = HTTPBearer(
     auto_error=False, scheme_name="apiKey", description="Needed if SMOOTHSDP_API_KEYS is set."
@@ -43,7 +46,18 @@ async def _owner(
     backend: TheBackend,
     bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
 ) -> str:
-    return owner_of(bearer.credentials if bearer else None, backend.settings.api_keys)
+    return owner_of(bearer.credentials if bearer else page_key(request), backend.settings.api_keys)
+
+
+def page_key(request: Request) -> str | None:
+    """The key in the cookie of the pages.
+
+    A browser adds that to requests that other sites cause, but only the pages' own script can add
+    this header. So without the header, the cookie opens nothing that changes a job.
+    """
+    if request.method == "GET" or "x-requested-with" in request.headers:
+        return unquote(request.cookies.get(KEY_COOKIE, ""))
+    return None
 
 
 Owner = Annotated[str, Depends(_owner)]

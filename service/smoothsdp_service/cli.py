@@ -7,12 +7,14 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any
 
 import typer
 from pydantic import ValidationError
 
 from smoothsdp import __version__
+from smoothsdp_service.commands import jobs, solve, verify
+from smoothsdp_service.commands.terminal import fail
 from smoothsdp_worker.logs import set_up_logging
 from smoothsdp_worker.settings import Settings
 
@@ -24,11 +26,6 @@ Host = Annotated[
 Port = Annotated[int | None, typer.Option(help="The port to listen on.", show_default="8000")]
 
 
-def _fail(message: str) -> NoReturn:
-    typer.echo(f"smoothsdp: {message}", err=True)
-    raise typer.Exit(1)
-
-
 def _set_up(**flags: Any) -> Settings:
     try:
         settings = Settings(**{name: value for name, value in flags.items() if value is not None})
@@ -37,7 +34,7 @@ def _set_up(**flags: Any) -> Settings:
         name = str(fault["loc"][0])
         flag = "--" + name.replace("_", "-")
         source = flag if flags.get(name) is not None else f"SMOOTHSDP_{name.upper()}"
-        _fail(f"{source} is not valid: {fault['msg']}")
+        fail(f"{source} is not valid: {fault['msg']}")
     set_up_logging(settings)
     return settings
 
@@ -53,9 +50,9 @@ def _listening(**flags: Any) -> Settings:
             for entry in socket.getaddrinfo(settings.host or None, 0, flags=socket.AI_PASSIVE)
         ]
     except (OSError, UnicodeError):
-        _fail(f"the host {settings.host!r} is not an address of this machine; try another --host")
+        fail(f"the host {settings.host!r} is not an address of this machine; try another --host")
     if not all(ipaddress.ip_address(address).is_loopback for address in addresses):
-        _fail(
+        fail(
             f"anyone who can reach {settings.host} could use the service and read its jobs; "
             "set SMOOTHSDP_API_KEYS, or accept that with SMOOTHSDP_ALLOW_UNAUTHENTICATED=true"
         )
@@ -107,7 +104,12 @@ def serve(
     try:
         supervisor.serve(_listening(host=host, port=port, data_dir=data_dir, workers=workers))
     except supervisor.CannotServe as error:
-        _fail(str(error))
+        fail(str(error))
+
+
+cli.command()(solve.solve)
+cli.command()(verify.verify)
+cli.add_typer(jobs.cli, name="jobs")
 
 
 @cli.command()
@@ -146,14 +148,14 @@ def health(
     settings = _set_up()
     if not worker:
         if not answers(f"{local_url(settings)}/health/live"):
-            _fail(f"no API answers at {local_url(settings)}")
+            fail(f"no API answers at {local_url(settings)}")
         return
     try:
         hosts = [name.rpartition(":")[0] for name in Store(settings).workers()]
     except RedisError as error:
-        _fail(f"Redis does not answer: {error}")
+        fail(f"Redis does not answer: {error}")
     if socket.gethostname() not in hosts:
-        _fail("no worker is ready on this host")
+        fail("no worker is ready on this host")
 
 
 @cli.command("compile")

@@ -42,6 +42,9 @@ class _LightLimits(Limits):
         if size > _LIGHT_BYTES:
             raise _Heavy
 
+    def expect_hazard(self) -> None:
+        raise _Heavy
+
 
 class Intake:
     def __init__(self, settings: Settings) -> None:

@@ -1,7 +1,7 @@
 import gzip
 import pickle
-import zipfile
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.io
@@ -16,67 +16,119 @@ from smoothsdp.inputs.reading import FieldReading, Reading
 from smoothsdp.limits import Limits
 from support import graphs
 from support.checks import dense
+from support.files import (
+    PACKINGS,
+    RESAVINGS,
+    codes,
+    edges_in,
+    graph_files,
+    graph_in,
+    matrix_in,
+    weights_by_pair,
+    workbook,
+    zipped,
+)
 from support.graphs import saved
 
-GRAPH = graphs.random_graph(12, 4, weights="normal")
-FILES = {
-    "gset": ("gset", graphs.gset_text(GRAPH)),
-    "mtx symmetric": ("matrix_market", saved(scipy.io.mmwrite, GRAPH, symmetry="symmetric")),
-    "mtx general": ("matrix_market", saved(scipy.io.mmwrite, GRAPH, symmetry="general")),
-    "mtx array": ("matrix_market", saved(scipy.io.mmwrite, dense(GRAPH), symmetry="general")),
-    "mtx packed": ("matrix_market", saved(scipy.io.mmwrite, dense(GRAPH), symmetry="symmetric")),
-    "npy": ("npy", saved(np.save, dense(GRAPH))),
-    "npy big-endian": ("npy", saved(np.save, np.asfortranarray(dense(GRAPH)).astype(">f8"))),
-    "npz dense": ("npz", saved(np.savez, A=dense(GRAPH))),
-    "json": ("json", str(dense(GRAPH).tolist()).encode()),
-    **{
-        f"npz {layout}": ("npz", saved(sparse.save_npz, GRAPH.asformat(layout), compressed=False))
-        for layout in ["csr", "csc", "coo", "bsr", "dia"]
-    },
-}
-
-
-def matrix_in(data, **reading):
-    return dense(read_matrix(data, FieldReading(Reading(**reading), "C")))
-
-
-def graph_in(data):
-    return smoothsdp.validate(kind="maxcut", graph=data)
+GRAPH = graphs.random_graph(12, 6, weights="normal")
+FILES = graph_files(GRAPH)
+FILES["xlsx"] = ("xlsx", workbook(Sheet=dense(GRAPH).astype(str).tolist()), 0)
+TEXTS = [name for name in FILES if FILES[name][0] not in ("npy", "npz", "mat", "xlsx")]
 
 
 def mtx(body, banner="coordinate real general"):
     return f"%%MatrixMarket matrix {banner}\n{body}\n".encode()
 
 
+def edges(name):
+    return weights_by_pair(GRAPH, range(FILES[name][2], 13))
+
+
 @pytest.mark.parametrize("name", FILES)
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_every_format_gives_the_same_graph_and_matrix(name, pack):
-    format_name, data = FILES[name]
-    problem = graph_in(pack(data))
-    np.testing.assert_array_equal(dense(problem.graph.adjacency), dense(GRAPH))
-    np.testing.assert_array_equal(matrix_in(pack(data)), dense(GRAPH))
-    assert (problem.describe().format, problem.warnings) == (format_name, [])
-    assert problem.graph.nodes[0] == (1 if format_name in ("gset", "matrix_market") else 0)
+def test_every_format_gives_the_same_graph_and_matrix(name):
+    format_name, data, _ = FILES[name]
+    for pack in PACKINGS:
+        problem = graph_in(pack(data))
+        assert (problem.describe().format, problem.warnings) == (format_name, [])
+        assert edges_in(pack(data)) == edges_in(data, format=format_name) == edges(name)
+    if format_name != "edge_list":
+        np.testing.assert_array_equal(matrix_in(data), dense(GRAPH))
 
 
-@pytest.mark.parametrize("name", ["gset", "mtx symmetric"])
+@pytest.mark.parametrize("name", TEXTS)
+def test_text_as_people_save_it(name):
+    text = FILES[name][1].decode()
+    files = {way: resave(text) for way, resave in RESAVINGS.items()}
+    if name == "graphml":
+        del files["comments"]
+    elif name not in ("json", "networkx"):
+        files["upper case"] = text.upper().encode()
+        files["padded"] = text.replace(" ", " \t").encode()
+        if "," not in text and name != "gml":
+            files["decimal commas"] = text.replace(".", ",").encode()
+        if not name.startswith("mtx"):
+            files["title"] = b"A graph for the tests\n\n" + text.encode()
+    if name == "gset":
+        files["as CSV"] = text.replace(" ", ",").replace("\n", ",\n", 1).encode()
+        files["semicolons"] = text.replace(" ", ";").replace(".", ",").encode()
+    for way, data in files.items():
+        assert edges_in(data) == edges(name), way
+
+
 @pytest.mark.parametrize(
-    "resave",
+    ("data", "format", "nodes", "pairs"),
     [
-        lambda text: text.replace("\n", "\r\n").encode(),
-        lambda text: text.replace("\n", "\r").encode(),
-        lambda text: text.encode("utf-8-sig"),
-        lambda text: text.encode("utf-16"),
-        lambda text: text.encode("utf-16-be"),
-        lambda text: text.upper().encode(),
-        lambda text: text.replace(" ", " \t").replace("\n", "  \n\n ").encode(),
-        lambda text: text.replace(".", ",").encode(),
-        lambda text: (text + "# Grüße\n").encode("cp1252"),
-        lambda text: text.replace("\n", "\n% note\n").rstrip().encode(),
+        (b"4 2\n2\n1 4\n\n2\n", "metis", [1, 2, 3, 4], [(1, 2), (2, 4)]),
+        (b"3 1\n% note\n\n3\n2\n\n\n", "metis", [1, 2, 3], [(2, 3)]),
+        (b"3 1\n2\n1\n\n", "metis", [1, 2, 3], [(1, 2)]),
+        (b"2 1 011 2\n5 6 2 1\n7 8 1 1\n", "metis", [1, 2], [(1, 2)]),
+        (
+            b"4 6\n2 3 4\n1 3 4\n1 2 4\n1 2 3\n",
+            "metis",
+            [1, 2, 3, 4],
+            nx.complete_graph([1, 2, 3, 4]).edges,
+        ),
+        (b"3 2\n0 1 1\n1 2 1\n", "gset", [0, 1, 2], [(0, 1), (1, 2)]),
+        (b"p sp 3 2\nc note\na 1 2 1\na 2 1 1\n", "dimacs", [1, 2, 3], [(1, 2)]),
+        (
+            b'*Vertices 3\n1 "a #1" 0.1\n2 b\n3 c\n*Arcslist\n1 2 3\n',
+            "pajek",
+            ["a #1", "b", "c"],
+            [("a #1", "b"), ("a #1", "c")],
+        ),
+        (
+            b'graph [ node [ id 5 label "x" ] node [ id 7 label "x" ] edge [ source 5 target 7 ] ]',
+            "gml",
+            [5, 7],
+            [(5, 7)],
+        ),
     ],
 )
-def test_text_as_people_save_it(name, resave):
-    np.testing.assert_array_equal(matrix_in(resave(FILES[name][1].decode())), dense(GRAPH))
+def test_the_corners_of_the_graph_formats(data, format, nodes, pairs):
+    problem = graph_in(data)
+    assert (problem.describe().format, problem.graph.nodes.tolist()) == (format, nodes)
+    assert edges_in(data) == dict.fromkeys(map(frozenset, pairs), 1)
+
+
+@pytest.mark.parametrize("write", [nx.write_gml, nx.write_graphml, None])
+def test_networkx_graphs_keep_names_weights_and_lone_nodes(write):
+    graph = nx.MultiDiGraph([("Zoë", "b <&>", {"weight": 2.5}), ("b <&>", "Zoë", {"weight": 2.5})])
+    graph.add_edge("Zoë", "c")
+    graph.add_node("alone")
+    given = saved(lambda file: write(graph, file)) if write else graph
+    assert graph_in(given).graph.nodes.tolist() == list(graph)
+    assert edges_in(given) == {frozenset(["Zoë", "b <&>"]): 2.5, frozenset(["Zoë", "c"]): 1}
+    assert "duplicates_merged" in codes(graph_in(given))
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, lambda file, arrays: np.savez(file, **arrays)])
+def test_the_variable_is_chosen_by_name_or_shape_or_refused(save):
+    data = saved(save, {"H": np.eye(2), "other": np.ones((2, 2)), "v": np.array([3, 4]), "n": 2})
+    problem = smoothsdp.validate(kind="trust_region", H=data, g=data, radius=1)
+    assert (dense(problem.H).tolist(), problem.g.tolist()) == ([[1, 0], [0, 1]], [3, 4])
+    with pytest.raises(InvalidProblem, match=r"2 arrays.*file_options\.variable"):
+        graph_in(data)
+    assert edges_in(data, file_options={"variable": "other"}) == {frozenset([0, 1]): 1}
 
 
 @pytest.mark.parametrize(
@@ -110,18 +162,10 @@ def test_a_symmetric_file_with_both_triangles_is_not_doubled():
 def test_edges_in_both_directions_count_once_and_loops_go():
     problem = graph_in(b"3 4\n1 2 5\n2 1 5\n3 3 1\n2 3 1\n")
     assert dense(problem.graph.adjacency).tolist() == [[0, 5, 0], [5, 0, 1], [0, 1, 0]]
-    loops, repeats = problem.warnings
+    _, loops, repeats = problem.warnings
     assert (loops.code, repeats.code) == ("self_loops_dropped", "duplicates_merged")
     assert "node 3, line 4" in loops.message
     assert "(2, 1), line 3" in repeats.message
-
-
-def zipped(name, data):
-    def write(file):
-        with zipfile.ZipFile(file, "w") as archive:
-            archive.writestr(name, data)
-
-    return saved(write)
 
 
 BAD_CSR = {"format": "csr", "shape": [2, 2], "data": [1.0], "indptr": [0, 1, 1], "indices": [7]}
@@ -131,7 +175,20 @@ BAD_CSR = {"format": "csr", "shape": [2, 2], "data": [1.0], "indptr": [0, 1, 1],
     ("data", "message"),
     [
         (b"", "empty"),
-        (b"hello there\n", "not recognised .line 1 is 'hello there'"),
+        (b"hello\n", "an edge needs two nodes, but line 1 is just 'hello'"),
+        (b"<!DOCTYPE html><html>", "a web page"),
+        (b"\xd0\xcf\x11\xe0\0", "save it as .xlsx"),
+        (b"MATLAB 7.3 MAT-file".ljust(126) + b"IM", "save -v7"),
+        (FILES["mat suite"][1][:-30], "damaged"),
+        (FILES["xlsx"][1][:-30], "damaged"),
+        (FILES["metis"][1].rsplit(b"\n", 3)[0], "says 12 nodes, but 10 lines"),
+        (b"4 2\n2\n1 4 3\n1 2\n\n", "says 2 edges.*but 6 neighbours"),
+        (b"4 3\n2\n1 4 3\n1 2\n\n", "line 3: its neighbour 4 does not list it"),
+        (b"p edge 3 3\ne 1 2\n", "says 3 edges, but only 1"),
+        (b"p edge 3 1\n\ne 1 4\n", "line 3: node 4 is out of range"),
+        (b"p cnf 3 1\n1 -2 0\n", "not 'p cnf 3 1'"),
+        (b"graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "undefined target 2"),
+        (b'<!DOCTYPE g [<!ENTITY a "b">]><graphml></graphml>', "entities"),
         (bytes(range(256)), "binary"),
         (b"3 2\n1 2 1\n\n2 3 nan\n", "line 4: the weight is NaN"),
         (b"3 1\n1 2 -inf\n", "line 2: the weight is infinite"),
@@ -143,7 +200,7 @@ BAD_CSR = {"format": "csr", "shape": [2, 2], "data": [1.0], "indptr": [0, 1, 1],
         (b"3 1\n1 2 1\n2 3 1\n", "line 3: .* says 1 edges, but 2 follow"),
         (b"3 2\n1 2 1\n2 3\n", "line 3: expected 3 numbers"),
         (b"3 1\n1 2 1_0\n", "line 2: the weight '1_0' is not a number"),
-        (b"3 1\n1 2 1,500\n", "line 2: '1,500' may mean 1.500 or 1500"),
+        (b"3 1\n1 2 1,500\n", "line 2: the weight '1,500' may have a decimal mark"),
         (b"3 2\n1 2 1\n2 1 4\n", r"unequal weights.*\(1, 2\) is 1 \(line 2\).*is 4 \(line 3\)"),
         (b"0 0\n", "empty"),
         (b"99999999999 0\n", "above the limit"),
@@ -163,10 +220,9 @@ BAD_CSR = {"format": "csr", "shape": [2, 2], "data": [1.0], "indptr": [0, 1, 1],
         (saved(np.savez, a=np.eye(2), b=np.eye(2)), "holds 2 arrays"),
         (saved(np.savez, **BAD_CSR), "not a valid sparse matrix"),
         (FILES["npz csr"][1][:-30], "damaged"),
-        (zipped("graph.txt", b"1 0"), "holds 'graph.txt'"),
+        (zipped(a=b"1 0", b=b"1 0"), "zip archive of several files"),
         (gzip.compress(b"2 1\n1 2 1\n")[:-5], "gzip file is damaged"),
         (b'{"edges": [[1, 2]], "edges": []}', "'edges' twice"),
-        (b'{"edges": [["\xfc", 2]]}', "not UTF-8"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -176,14 +232,20 @@ def test_a_bad_file_is_refused_by_its_cause(data, message):
 
 
 @pytest.mark.parametrize(
-    "data", [gzip.compress(b" " * 2000), saved(np.savez_compressed, np.zeros((20, 20)))]
+    "data",
+    [
+        *(pack(b" " * 2000) for pack in PACKINGS[1:]),
+        saved(np.savez_compressed, np.zeros((20, 20))),
+        FILES["mat compressed"][1],
+        FILES["xlsx"][1],
+    ],
 )
 def test_unpacking_is_limited(data):
     with pytest.raises(InvalidProblem, match="unpacks to more than the limit of 1000"):
         matrix_in(data, limits=Limits(max_unpacked_bytes=1000))
 
 
-@settings(max_examples=600)
+@settings(max_examples=1500)
 @given(st.sampled_from(list(FILES)), st.floats(0, 1), st.integers(0, 6), st.binary(max_size=4))
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(name, where, removed, inserted):
     data = FILES[name][1]
@@ -195,17 +257,3 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(name, where, remove
     else:
         assert np.isfinite(adjacency.data).all()
         assert (adjacency != adjacency.T).nnz == 0
-
-
-def test_public_matrix_market_files_agree_with_scipy(data):
-    paths = [path for path in data.glob("*/*.mtx") if path.name != "skew_fp64.mtx"]
-    assert paths
-    for path in paths:
-        ours = read_matrix(path, FieldReading(Reading(), "C"))
-        assert abs(ours - scipy.io.mmread(path, spmatrix=False)).max() == 0, path.name
-
-
-@pytest.mark.parametrize("name", ["4elt.graph", "CA-GrQc.txt", "jean.col", "example1.dat-s"])
-def test_files_that_resemble_gset_are_not_misread(data, name):
-    with pytest.raises(InvalidProblem, match="line"):
-        graph_in(data / "wild" / name)

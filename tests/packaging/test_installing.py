@@ -1,4 +1,5 @@
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -31,8 +32,18 @@ def test_the_wheel_serves_outside_the_checkout(processes):
     assert names == {"smoothsdp", "smoothsdp_service", "smoothsdp_worker"}
     lend_pinned_dependencies(packages)
 
+    # All kernels but the annealer's are lent too, since compiling takes a minute.
+    ours, theirs = (top / "smoothsdp/solver/kernels" for top in (ROOT / "core", packages))
+    for source in ours.glob("*.py"):
+        assert source.read_bytes() == (theirs / source.name).read_bytes()
+    shutil.copytree(
+        ours, theirs, ignore=shutil.ignore_patterns("*.pyc", "annealing.*.nb?"), dirs_exist_ok=True
+    )
+
     _, client = processes.serve(launcher=[folder / "env/bin/smoothsdp", "serve"])
-    assert list(packages.glob("smoothsdp/solver/kernels/__pycache__/*.nbi")), "compiled when ready"
+    assert list(theirs.glob("__pycache__/annealing.*.nbi")), "compiled when ready"
+    assert "<form" in client.get("/").text
+    assert client.get("/static/pages.js").status_code == 200
     file = (ROOT / "examples/petersen.gset").read_bytes()
     assert client.solve(data={"kind": "maxcut"}, files={"graph": file})["rounding"]["value"] == 12
 
@@ -50,10 +61,10 @@ def loaded_by(code):
     return set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
 
 
-def test_the_library_loads_no_server_and_a_result_needs_no_compiler():
+def test_the_library_loads_no_server_and_the_client_needs_no_compiler():
     servers = {"fastapi", "celery", "redis", "smoothsdp_worker", "smoothsdp_service"}
     assert not loaded_by("from smoothsdp import solve") & servers
-    assert "numba" not in loaded_by("from smoothsdp import Result")
+    assert not loaded_by("from smoothsdp import Client, Result") & {"numba", *servers}
 
 
 def test_the_public_names_exist():

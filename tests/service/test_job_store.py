@@ -6,10 +6,10 @@ import pytest
 from redis import RedisError
 
 import smoothsdp
+from smoothsdp.jobs import JobError
 from smoothsdp_worker import jobs, leases
 from smoothsdp_worker.artifacts import ArtifactStore
 from smoothsdp_worker.broker import Publisher
-from smoothsdp_worker.records import JobError
 from smoothsdp_worker.settings import Settings
 from support.processes import TINY, eventually, free_port
 

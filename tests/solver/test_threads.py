@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_info
 import smoothsdp
 from smoothsdp.cores import cpu_quotas
 from smoothsdp.solver import threads
+from smoothsdp.solver.control import Control
 from smoothsdp.solver.costs import SparseCost
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solving import solve_problem
@@ -67,7 +68,7 @@ def test_a_graph_beyond_the_cache_gives_the_same_rows_on_any_threads(width):
 def test_a_solve_that_splits_everything_is_still_right(monkeypatch):
     monkeypatch.setattr(threads, "_LEAST_NANOSECONDS_A_PART", 1e3)
     graph = graphs.random_graph(600, 5)
-    result = solve_problem(smoothsdp.validate(kind="maxcut", graph=graph), 3, lambda _: None)
+    result = solve_problem(smoothsdp.validate(kind="maxcut", graph=graph), 3, Control())
     assert (result.status, result.stats.threads) == ("optimal", 3)
     check_maxcut(result, graph, 1e-6)
 

@@ -12,12 +12,13 @@ from typing import Any
 from redis import RedisError
 
 from smoothsdp.history import History
+from smoothsdp.jobs import JobError, JobProgress
 from smoothsdp.result import Summary
 from smoothsdp.solver.control import Progress
 from smoothsdp_worker.folders import Folders
 from smoothsdp_worker.leases import Attempt, Lease, Leases
 from smoothsdp_worker.logs import about
-from smoothsdp_worker.records import PROBLEM, JobError, JobProgress
+from smoothsdp_worker.records import PROBLEM
 from smoothsdp_worker.settings import Settings
 from smoothsdp_worker.solve_process import ProcessDied, SolveProcess
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from redis import RedisError
 
+from smoothsdp.jobs import JobState
 from smoothsdp.result import Notice, Sample
-from smoothsdp_worker.records import RECORD_VERSION, JobRecord, JobState
+from smoothsdp_worker.records import RECORD_VERSION, JobRecord
 from smoothsdp_worker.store import Store, decode
 
 # The longest that validating and storing a problem may take.

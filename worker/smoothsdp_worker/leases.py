@@ -8,8 +8,8 @@ import uuid
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from smoothsdp.jobs import JobError, JobProgress, JobState
 from smoothsdp.result import Sample, Status, Summary
-from smoothsdp_worker.records import JobError, JobProgress, JobState
 from smoothsdp_worker.store import QUEUE, Store
 
 Lease = Literal["held", "cancelled", "lost"]

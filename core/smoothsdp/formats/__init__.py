@@ -1,50 +1,118 @@
 """Readers of files, one format a module. A file's format is told from its content alone."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats import g2o, gset, json_text, matrix_market, npy, npz
-from smoothsdp.formats.content import Content, Format
+from smoothsdp.formats import (
+    counted,
+    dimacs,
+    g2o,
+    gset,
+    json_text,
+    matlab,
+    matrix_market,
+    metis,
+    networks,
+    npy,
+    npz,
+    pajek,
+    tables,
+    workbook,
+)
+from smoothsdp.formats.content import Content
+from smoothsdp.formats.delimited import Delimited
 from smoothsdp.formats.source import Source
 
-# In the order in which they are asked whether a file is theirs.
-FORMATS: dict[str, Format] = {
-    "npy": npy,
-    "npz": npz,
-    "matrix_market": matrix_market,
-    "json": json_text,
-    "g2o": g2o,
-    "gset": gset,
-}
-_ALIASES = {"mtx": "matrix_market", "mm": "matrix_market", "matrixmarket": "matrix_market"}
-_ALIASES["rudy"] = "gset"
 
-_SUPPORTED = (
-    "the formats read are Gset/rudy (a line 'nodes edges', then lines 'i j weight'), "
-    "Matrix Market, numpy .npy, scipy .npz, g2o and JSON"
-)
+class Format(NamedTuple):
+    read: Callable[[Source], Content]
+    recognises: Callable[[Source], bool] | None = None
+    """None where only a comparison with similar formats tells."""
+
+
+# In the order in which they are asked whether a file is theirs.
+FORMATS = {
+    "npy": Format(npy.read, npy.recognises),
+    "npz": Format(npz.read, npz.recognises),
+    "mat": Format(matlab.read, matlab.recognises),
+    "matrix_market": Format(matrix_market.read, matrix_market.recognises),
+    "json": Format(json_text.read, json_text.recognises),
+    "graphml": Format(networks.read_graphml, networks.is_graphml),
+    "gml": Format(networks.read_gml, networks.is_gml),
+    "g2o": Format(g2o.read, g2o.recognises),
+    "dimacs": Format(dimacs.read, dimacs.recognises),
+    "pajek": Format(pajek.read, pajek.recognises),
+    "gset": Format(gset.read),
+    "biqmac": Format(gset.read),
+    "metis": Format(metis.read),
+}
+_ALIASES = {
+    **dict.fromkeys(["mtx", "mm", "matrixmarket"], "matrix_market"),
+    **dict.fromkeys(["edgelist", "edges", "snap", "konect"], "edge_list"),
+    **dict.fromkeys(["dense", "matrix", "adjacency"], "table"),
+    **dict.fromkeys(["tsv", "txt", "xlsx"], "csv"),
+    "rudy": "gset",
+    "biq_mac": "biqmac",
+    "qubo": "biqmac",
+    "matlab": "mat",
+    "coo": "triplets",
+}
+NAMES = [*FORMATS, *tables.MEANINGS, "csv"]
+
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
+    b"\x89HDF": "HDF5; save the array as .npy",
+    b"PAR1": "Parquet; save it as CSV",
+    b"%PDF": "a PDF; send the data itself",
+    b"PK\x03\x04": "a zip archive of several files; send the one that is meant",
+}
 
 
 def read_file(source: Source, format_name: str | None = None) -> tuple[str, Content]:
     """The name of a file's format, and what it holds."""
-    if format_name is None:
-        name = _recognise(source)
-    else:
-        name = format_name.lower().replace("-", "_").replace(" ", "_").lstrip(".")
-        name = _ALIASES.get(name, name)
-        if name not in FORMATS:
-            raise InvalidProblem(
-                f"unknown format {quoted(format_name)}; use one of {', '.join(FORMATS)}"
-            )
-    return name, FORMATS[name].read(source)
-
-
-def _recognise(source: Source) -> str:
+    name = None if format_name is None else _known(format_name)
     if not source.data.strip():
         raise InvalidProblem("the file is empty")
-    for name, reader in FORMATS.items():
-        if reader.recognises(source):
+    if name not in FORMATS and workbook.recognises(source):
+        meaning = None if name == "csv" else name
+        return "xlsx", tables.read_sheet(workbook.open_sheet(source), meaning)[1]
+    name = name or evident_format(source) or counted.recognise(source) or "csv"
+    if name in FORMATS:
+        return name, FORMATS[name].read(source)
+    return tables.read_sheet(Delimited(source), None if name == "csv" else name)
+
+
+def _known(format_name: str) -> str:
+    name = format_name.lower().replace("-", "_").replace(" ", "_").lstrip(".")
+    name = _ALIASES.get(name, name)
+    if name not in NAMES:
+        raise InvalidProblem(f"unknown format {quoted(format_name)}; use one of {', '.join(NAMES)}")
+    return name
+
+
+def evident_format(source: Source) -> str | None:
+    """The format, if it is one that a file shows whatever field it is for."""
+    for name, (_, recognises) in FORMATS.items():
+        if name == "matrix_market":  # The formats from here on are text.
+            if workbook.recognises(source):
+                return None
+            _refuse_binary(source)
+        if recognises and recognises(source):
             return name
+    return None
+
+
+def _refuse_binary(source: Source) -> None:
+    if what := _FOREIGN.get(source.data[:4]):
+        raise InvalidProblem(f"the file is {what}")
+    if source.data[257:262] == b"ustar":
+        raise InvalidProblem(
+            "the file is a tar archive; unpack it, and send the file that is meant"
+        )
     if "\0" in source.text[:4096]:
-        raise InvalidProblem(f"the file is binary, of an unknown format; {_SUPPORTED}")
-    line = next(source.lines(), None)
-    begins = f"line {line.number} is {quoted(line.text)}" if line else "it has only comments"
-    raise InvalidProblem(f"the file's format is not recognised ({begins}); {_SUPPORTED}")
+        raise InvalidProblem(
+            f"the file is binary, of an unknown format; those read are {', '.join(NAMES)} and xlsx"
+        )
+    if source.text[:200].lstrip().lower().startswith(("<!doctype html", "<html")):
+        raise InvalidProblem("the file is a web page; download the data itself")

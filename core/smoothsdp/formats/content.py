@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from smoothsdp.arrays import Array, Indices
-from smoothsdp.formats.source import Source
 
 Symmetry = Literal["general", "symmetric", "hermitian", "skew-symmetric"]
 
@@ -30,6 +29,8 @@ class Entries:
     """Whether a repeated entry says the same thing again, where a matrix would add it."""
     locate: Callable[[int], str] = _by_position
     """Where the k-th entry stands in the input, for messages."""
+    nodes: Array | None = None
+    """The input's names for the rows, where it has some."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Table:
 
     values: Array
     first_index: int = 0
+    names: Array | None = None
+    """The labels of the rows, where it has some."""
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,3 @@ class Poses:
 
 
 Content: TypeAlias = Entries | Table | Document | Poses
-
-
-class Format(Protocol):
-    def recognises(self, source: Source) -> bool: ...
-
-    def read(self, source: Source) -> Content: ...

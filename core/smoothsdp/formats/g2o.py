@@ -33,7 +33,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> Poses:
     edges, ends, vertices, tag, skipped = _sort_lines(source)
-    values = read_lines(edges, _COLUMNS[tag])
+    values = read_lines(source, edges, _COLUMNS[tag])
     warnings = []
     if skipped:
         counts = ", ".join(f"{count} {name:.40}" for name, count in skipped.most_common(5))

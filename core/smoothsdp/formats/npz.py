@@ -1,7 +1,5 @@
-"""Sparse matrices from `scipy.sparse.save_npz`, and `numpy.savez` archives of one array."""
+"""Sparse matrices from `scipy.sparse.save_npz`, and `numpy.savez` archives."""
 
-import io
-import zipfile
 from typing import Any
 
 from scipy import sparse
@@ -10,7 +8,9 @@ from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats.content import Entries, Table
 from smoothsdp.formats.npy import read_array
+from smoothsdp.formats.packing import read_zip, zip_names
 from smoothsdp.formats.source import Source
+from smoothsdp.formats.variables import choose_variable
 
 _COMPRESSED: dict[str, Any] = {
     "csr": sparse.csr_array,
@@ -20,41 +20,19 @@ _COMPRESSED: dict[str, Any] = {
 
 
 def recognises(source: Source) -> bool:
-    return source.data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    names = zip_names(source.data, source.limits)
+    return bool(names) and all(name.endswith(".npy") for name in names)
 
 
 def read(source: Source) -> Entries | Table:
-    arrays = _unzip(source)
+    if not recognises(source):
+        raise InvalidProblem("an .npz file is a zip archive of .npy files, and this is none")
+    files = read_zip(source.data, source.limits)
+    arrays = {name.removesuffix(".npy"): read_array(data) for name, data in files.items()}
     if {"format", "shape", "data"} <= arrays.keys():
         return _read_sparse(arrays, source)
-    if len(arrays) != 1:
-        raise InvalidProblem(
-            f"the .npz archive holds {len(arrays)} arrays, {quoted(sorted(arrays))}; "
-            "save just one, or a sparse matrix with scipy.sparse.save_npz"
-        )
-    return Table(arrays.popitem()[1])
-
-
-def _unzip(source: Source) -> dict[str, Array]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-            members = archive.infolist()
-            source.limits.check_unpacked(sum(member.file_size for member in members))
-            for member in members:
-                if not member.filename.endswith(".npy"):
-                    raise InvalidProblem(
-                        f"the zip archive holds {quoted(member.filename)} and so is no .npz file; "
-                        "upload the matrix or graph itself"
-                    )
-            files = {}
-            for member in members:
-                with archive.open(member) as file:
-                    files[member.filename.removesuffix(".npy")] = file.read(member.file_size)
-    except InvalidProblem:
-        raise
-    except Exception as error:  # zipfile has a dozen ways to report damage.
-        raise InvalidProblem(f"the .npz archive is damaged ({str(error)[:80]})") from None
-    return {name: read_array(data) for name, data in files.items()}
+    shapes = {name: array.shape for name, array in arrays.items()}
+    return Table(arrays[choose_variable(shapes, source)])
 
 
 def _read_sparse(arrays: dict[str, Array], source: Source) -> Entries:

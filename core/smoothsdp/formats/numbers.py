@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -10,10 +10,11 @@ import numpy as np
 
 from smoothsdp.arrays import Indices, Reals
 from smoothsdp.errors import InvalidProblem, quoted
+from smoothsdp.formats.notation import check_finite, is_number, read_numbers, shows_decimal_comma
 from smoothsdp.formats.source import Line, Source
 
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.A)
+_MOST_TITLE_LINES = 10
+_CAREFUL_BYTES_A_BYTE = 30
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,12 @@ class Rows:
     source: Source
     header: Line
     values: Reals
+    line_numbers: Indices | None = None
+    """Of the rows, unless they are just the lines that follow."""
 
     def locate(self, k: int) -> str:
+        if self.line_numbers is not None:
+            return f"line {self.line_numbers[k]}"
         return f"line {next(islice(self.source.lines(self.header), k, None)).number}"
 
     def expect_count(self, count: int, things: str) -> None:
@@ -38,18 +43,18 @@ class Rows:
                 f"{self.locate(count)}: {said} {things}, but {found} follow; correct the header"
             )
 
-    def indices(self, column: int, size: int, name: str) -> Indices:
-        """A column of indices from 1 to `size`, counted from 0."""
+    def indices(self, column: int, size: int, name: str, first: int = 1) -> Indices:
+        """A column of `size` indices that run from `first`, counted from 0."""
         values = self.values[:, column]
-        wrong = (values < 1) | (values > size) | (values != np.floor(values))
+        wrong = (values < first) | (values >= size + first) | (values != np.floor(values))
         if wrong.any():
             k = int(wrong.argmax())
             fault = "out of range" if values[k].is_integer() else "not a whole number"
             raise InvalidProblem(
-                f"{self.locate(k)}: {name} {values[k]:.15g} is {fault}; "
-                f"by the header on line {self.header.number} they run from 1 to {size}"
+                f"{self.locate(k)}: {name} {values[k]:.15g} is {fault}; by the header on "
+                f"line {self.header.number} they run from {first} to {size + first - 1}"
             )
-        return values.astype(np.int32) - 1
+        return values.astype(np.int32) - first
 
 
 def whole_numbers(line: Line, count: int) -> list[int] | None:
@@ -60,75 +65,76 @@ def whole_numbers(line: Line, count: int) -> list[int] | None:
     return None
 
 
+def find_header(source: Source) -> tuple[Source, Line | None]:
+    """The first line of numbers, below any title; and the file, with blanks between its cells."""
+    for line in islice(source.lines(), _MOST_TITLE_LINES):
+        cells = re.split(r"[\s,;]+", line.text[:200].strip(",; "))
+        if any(cells) and all(map(is_number, cells)):
+            break
+    else:
+        return source, None
+    if len(cells) == 2 and (mark := re.search("[,;]", line.text)):
+        # It was saved from a spreadsheet. Where the rows are no longer, it is a table of pairs.
+        below = next(source.lines(line), None)
+        if not below or len(below.text.strip(mark[0]).split(mark[0])) != 3:
+            return source, None
+        source = source.with_text(source.text.replace(mark[0], " "))
+        line = line._replace(text=" ".join(cells))
+    return source, line
+
+
 def read_rows(source: Source, header: Line, columns: list[str]) -> Rows:
     """Every line after the header, as one finite number for each of these columns."""
-    values = _read_plain(source, header, len(columns))
+    values: Reals | None = np.zeros((0, len(columns)))
+    if next(source.lines(header), None):
+        values = _load(source, source.text[header.end :].replace("%", "#"), len(columns))
     if values is None:
-        values = _read_carefully(source.lines(header), columns)
-    rows = Rows(source, header, values)
-    _check_finite(values, columns, rows.locate)
+        values = _read_carefully(source, source.lines(header), columns)
+    rows, width = Rows(source, header, values), len(columns)
+    check_finite(values, lambda k: f"{rows.locate(k // width)}: the {columns[k % width]}")
     return rows
 
 
-def read_lines(lines: list[Line], columns: list[str]) -> Reals:
+def read_lines(source: Source, lines: list[Line], columns: list[str]) -> Reals:
     """The same for lines that a reader has picked out."""
-    values = _load("\n".join(line.text or "?" for line in lines), len(columns))
+    width = len(columns)
+    values = _load(source, "\n".join(line.text or "?" for line in lines) or "?", width)
     if values is None:
-        values = _read_carefully(lines, columns)
-    _check_finite(values, columns, lambda k: f"line {lines[k].number}")
+        values = _read_carefully(source, lines, columns)
+    check_finite(values, lambda k: f"line {lines[k // width].number}: the {columns[k % width]}")
     return values
 
 
-def _check_finite(values: Reals, columns: list[str], locate: Callable[[int], str]) -> None:
-    if not (finite := np.isfinite(values)).all():
-        k, column = np.argwhere(~finite)[0]
-        size = "NaN" if np.isnan(values[k, column]) else "infinite"
-        raise InvalidProblem(
-            f"{locate(int(k))}: the {columns[column]} is {size}; every number must be finite"
-        )
-
-
-def _read_plain(source: Source, header: Line, width: int) -> Reals | None:
-    if next(source.lines(header), None) is None:
-        return np.zeros((0, width))
-    return _load(source.text[header.end :].replace("%", "#"), width)
-
-
-def _load(body: str, width: int) -> Reals | None:
+def _load(source: Source, body: str, width: int) -> Reals | None:
+    if "," in body and "." not in body and "#" not in body and source.options.decimal != ".":
+        body = body.replace(",", ".") if shows_decimal_comma(body[:100_000]) else body
+    elif source.options.decimal == ",":
+        return None
     try:
-        values = np.loadtxt(io.BytesIO(body.encode()), ndmin=2, encoding="utf-8")
+        values = np.loadtxt(io.BytesIO(body.encode(errors="replace")), ndmin=2, encoding="utf-8")
     except ValueError:
         return None
     return values if values.shape[1] == width else None
 
 
-def _read_carefully(lines: Iterable[Line], columns: list[str]) -> Reals:
+def _read_carefully(source: Source, lines: Iterable[Line], columns: list[str]) -> Reals:
     """Also reads decimal commas and Fortran's exponents, and names the line of any fault."""
-    values: list[float] = []
-    ambiguous, has_decimal_comma, has_point = None, False, False
+    source.limits.check_memory(_CAREFUL_BYTES_A_BYTE * len(source.text), "reading this file")
+    words, numbers, width = [], [], len(columns)
     for line in lines:
-        words = line.text.replace("\N{MINUS SIGN}", "-").split()
-        if len(words) != len(columns):
+        if len(found := line.text.split()) != width:
             raise InvalidProblem(
-                f"line {line.number}: expected {len(columns)} numbers apart by blanks "
-                f"({', '.join(dict.fromkeys(columns))}), but found {len(words)}: "
+                f"line {line.number}: expected {width} numbers apart by blanks "
+                f"({', '.join(dict.fromkeys(columns))}), but found {len(found)}: "
                 f"{quoted(line.text)}"
             )
-        for word, column in zip(words, columns, strict=True):
-            if len(word) > 1000 or not _NUMBER.fullmatch(word):
-                raise InvalidProblem(
-                    f"line {line.number}: the {column} {quoted(word)} is not a number"
-                )
-            if _THOUSANDS.fullmatch(word):
-                ambiguous = ambiguous or (line.number, word)
-            else:
-                has_decimal_comma |= "," in word
-                has_point |= "." in word
-            values.append(float(word.replace(",", ".").lower().replace("d", "e")))
-    if ambiguous and (has_point or not has_decimal_comma):
-        number, word = ambiguous
-        raise InvalidProblem(
-            f"line {number}: {quoted(word)} may mean {word.replace(',', '.')} or "
-            f"{word.replace(',', '')}; write the one that is meant"
-        )
-    return np.array(values).reshape(-1, len(columns))
+        words += found
+        numbers.append(line.number)
+
+    def locate(k: int) -> str:
+        return f"line {numbers[k // width]}: the {columns[k % width]}"
+
+    values = read_numbers(words, source, locate)
+    if np.iscomplexobj(values):
+        raise InvalidProblem(f"{locate(int((values.imag != 0).argmax()))} is not a real number")
+    return values.reshape(-1, width)

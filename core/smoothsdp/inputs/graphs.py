@@ -10,6 +10,7 @@ from pydantic import PlainSerializer
 from smoothsdp.arrays import Array, Sparse
 from smoothsdp.errors import InvalidProblem
 from smoothsdp.formats.content import Entries, Table
+from smoothsdp.graph_objects import edges_of, is_networkx
 from smoothsdp.inputs import assembly, schemas
 from smoothsdp.inputs.dense import describe, is_sequence, to_array
 from smoothsdp.inputs.matrices import as_request, read_listing
@@ -27,7 +28,9 @@ class WeightedGraph:
 
 
 def read_graph(value: Any, field: FieldReading) -> WeightedGraph:
-    value, nodes = field.open(value), None
+    value, nodes = field.open(value, "graph"), None
+    if is_networkx(value):
+        value = edges_of(value)
     if isinstance(value, Mapping) and "adjacency" in value:
         expect_keys(value, "a graph", ["adjacency", "nodes"], [])
         value, nodes = value["adjacency"], read_nodes(value["nodes"])
@@ -36,7 +39,8 @@ def read_graph(value: Any, field: FieldReading) -> WeightedGraph:
         field.reading.limits.check_shape(entries.shape)
         field.reading.limits.check_nonzeros(len(entries.data))
     else:
-        entries = _as_entries(read_listing(value, field))
+        entries = _as_entries(read_listing(value, field, "graph" if nodes is None else "square"))
+        nodes = entries.nodes if nodes is None else nodes
     n = entries.shape[0]
     if nodes is None:
         nodes = np.arange(entries.first_index, entries.first_index + n)
@@ -79,14 +83,14 @@ def _as_entries(listing: Entries | Table) -> Entries:
     if shape[0] != shape[1]:
         raise InvalidProblem(
             f"an adjacency matrix must be square, but this is {shape[0]}×{shape[1]}; "
-            'send a list of edges as {"edges": [[u, v, weight], …]}'
+            'for a list of edges, set format to edge_list, or send {"edges": [[u, v, weight], …]}'
         )
     if isinstance(listing, Entries):
         return listing
     (row, col), first = np.nonzero(listing.values), listing.first_index
     return Entries(
         (shape[0], shape[1]), row, col, listing.values[row, col], first_index=first,
-        locate=lambda k: f"row {row[k] + first}",
+        locate=lambda k: f"row {row[k] + first}", nodes=listing.names,
     )  # fmt: skip
 
 

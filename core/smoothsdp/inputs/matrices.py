@@ -1,6 +1,7 @@
 """Matrices and vectors, in every form that a request may give them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, TypeAlias, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 from smoothsdp.arrays import Array, Sparse, compact, is_complex
 from smoothsdp.errors import InvalidProblem, inside, quoted
 from smoothsdp.formats.content import Entries, Poses, Table
+from smoothsdp.formats.hints import Wanted
 from smoothsdp.inputs import schemas
 from smoothsdp.inputs.assembly import assemble
 from smoothsdp.inputs.dense import LARGEST, describe, is_sequence, to_array, to_indices
@@ -26,14 +28,14 @@ _FORMS = (
 )
 
 
-def read_listing(value: Any, field: FieldReading) -> Entries | Table:
+def read_listing(value: Any, field: FieldReading, wanted: Wanted = "matrix") -> Entries | Table:
     """A matrix as it was given, with its numbers not yet combined."""
-    value = field.open(value)
+    value = field.open(value, wanted)
     listing: Entries | Table
     if isinstance(value, Entries):
         listing = value
     elif isinstance(value, Table):
-        listing = Table(to_array(value.values, 2), value.first_index)
+        listing = replace(value, values=to_array(value.values, 2))
     elif isinstance(value, Poses):
         raise InvalidProblem("expected a matrix, but this is a g2o file; set kind to rotation_sync")
     elif isinstance(value, Mapping):
@@ -62,9 +64,12 @@ def read_matrix(value: Any, field: FieldReading) -> Explicit:
     )
 
 
-def read_cost(value: Any, field: FieldReading) -> AnyStorage:
+def read_cost(value: Any, field: FieldReading, wanted: Wanted = "square") -> AnyStorage:
     """A matrix whose term of low rank, if it has one, stays apart."""
-    value = field.open(value)
+    value = field.open(value, wanted)
+    if isinstance(value, Entries | Table):
+        if (names := value.nodes if isinstance(value, Entries) else value.names) is not None:
+            field.reading.labels[field.name] = names
     return _read_low_rank(value, field) if _is_low_rank(value) else read_matrix(value, field)
 
 
@@ -98,7 +103,7 @@ def _read_low_rank(value: Mapping[Any, Any], field: FieldReading) -> LowRank:
 
 def read_vector(value: Any, field: FieldReading) -> Array:
     """A vector, or a matrix of one row or column."""
-    value = field.open(value)
+    value = field.open(value, "vector")
     if isinstance(value, Mapping) and ("real" in value or "imag" in value):
         expect_keys(value, "a complex vector", ["real", "imag"], [])
         return to_dense(_join_parts(*(read_vector(value[key], field) for key in ("real", "imag"))))
@@ -196,6 +201,10 @@ def _read_dense(value: Any, field: FieldReading) -> Array:
     return dense_within_limits(read_matrix(value, field), field.reading.limits)
 
 
+def _read_qubo(value: Any, field: FieldReading) -> AnyStorage:
+    return read_cost(value, field, "qubo")
+
+
 def _read_numbers(value: Any, field: FieldReading) -> float | Array:
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return float(to_array([value], 1)[0].real)
@@ -206,6 +215,7 @@ _AS_REQUEST, _AS_IS = PlainSerializer(as_request), PlainSerializer(lambda value:
 
 Matrix = Annotated[Explicit, read_by(read_matrix, schemas.Matrix), _AS_REQUEST, TAKES_FILE]
 CostMatrix = Annotated[AnyStorage, read_by(read_cost, schemas.Matrix), _AS_REQUEST, TAKES_FILE]
+QuboMatrix = Annotated[AnyStorage, read_by(_read_qubo, schemas.Matrix), _AS_REQUEST, TAKES_FILE]
 DenseMatrix = Annotated[Array, read_by(_read_dense, schemas.Matrix), _AS_IS, TAKES_FILE]
 Vector = Annotated[Array, read_by(read_vector, schemas.Vector), _AS_IS, TAKES_FILE]
 NumberOrVector = Annotated[float | Array, read_by(_read_numbers, float | schemas.Vector), _AS_IS]

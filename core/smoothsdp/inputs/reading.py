@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import PlainValidator, ValidationError, ValidationInfo
 
 from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats import read_file
 from smoothsdp.formats.content import Document
+from smoothsdp.formats.hints import FileOptions, Hints, Wanted
 from smoothsdp.formats.source import Source
 from smoothsdp.limits import Limits
 from smoothsdp.result import Notice
@@ -33,6 +34,10 @@ class Reading:
     formats: dict[str, str] = field(default_factory=dict)
     """The format of each field that came as a file."""
     used_files: set[str] = field(default_factory=set)
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For the file of a field: its `format` and `FileOptions`, as the request gives them."""
+    labels: dict[str, Array] = field(default_factory=dict)
+    """The names that a field's file gives the rows of its matrix."""
 
 
 @dataclass(frozen=True)
@@ -49,14 +54,14 @@ class FieldReading:
     def warn(self, code: str, message: str) -> None:
         self.reading.warnings.append(Notice(code=code, message=f"{self.name}: {message}"))
 
-    def open(self, value: Any) -> Any:
+    def open(self, value: Any, wanted: Wanted = "matrix") -> Any:
         """The content of the file that the value refers to, or else the value itself."""
-        format_name = None
+        settings = dict(self.reading.settings.get(self.name, {}))
+        value = in_lower_case(value)
         if isinstance(value, Mapping) and "file" in value:
-            expect_keys(value, "a file reference", ["file"], ["format"])
-            format_name, value = value.get("format"), self._find(value["file"])
-            if not isinstance(format_name, str | None):
-                raise InvalidProblem('"format" must be the name of a format, such as "gset"')
+            expect_keys(value, "a file reference", ["file"], ["format", *FileOptions.model_fields])
+            settings |= value
+            value = self._find(settings.pop("file"))
         if isinstance(value, str) and not self.reading.opens_paths:
             raise InvalidProblem(
                 f"expected numbers or a file, but got the text {quoted(value)}; to upload a file "
@@ -66,9 +71,14 @@ class FieldReading:
             value = Path(value).read_bytes()
         if not isinstance(value, bytes):
             return value
-        found, content = read_file(Source(value, self.reading.limits), format_name)
+        if not isinstance(format_name := settings.pop("format", None), str | None):
+            raise InvalidProblem('"format" must be the name of a format, such as "gset"')
+        source = Source(value, self.reading.limits, Hints(wanted, self.name, _checked(settings)))
+        found, content = read_file(source, format_name)
         self.reading.formats.setdefault(self.name, found)
-        return content.value if isinstance(content, Document) else content
+        for code, message in source.warnings.items():
+            self.warn(code, message)
+        return in_lower_case(content.value) if isinstance(content, Document) else content
 
     def _find(self, name: Any) -> Path | bytes:
         files = self.reading.files
@@ -81,6 +91,25 @@ class FieldReading:
             f"there is no file part named {quoted(name)}; send the file in a multipart form, "
             "as a part of that name"
         )
+
+
+def _checked(options: dict[str, Any]) -> FileOptions:
+    try:
+        return FileOptions.model_validate(options)
+    except ValidationError as error:
+        detail = error.errors()[0]
+        name, cause = str(detail["loc"][0])[:60], detail["msg"].removeprefix("Value error, ")
+        if detail["type"] == "extra_forbidden":
+            cause = f"unknown field; the fields here are {', '.join(FileOptions.model_fields)}"
+        raise InvalidProblem(f"file_options.{name}: {cause}") from None
+
+
+def in_lower_case(value: Any) -> Any:
+    """The forms of matrices and graphs have their fields in lower case, and take any case."""
+    if not isinstance(value, Mapping) or all(not isinstance(k, str) or k.islower() for k in value):
+        return value
+    lowered = {key.lower() if isinstance(key, str) else key: item for key, item in value.items()}
+    return lowered if len(lowered) == len(value) else value
 
 
 def read_by(read: Callable[[Any, FieldReading], Any], schema: Any) -> PlainValidator:

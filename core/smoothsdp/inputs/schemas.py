@@ -8,16 +8,17 @@ from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
+from smoothsdp.formats.hints import FileOptions
 from smoothsdp.options import Fields
 
 
-class FileReference(Fields):
+class FileReference(FileOptions):
     """A file part of the same multipart form."""
 
     file: str
     """The name of the part."""
     format: str | None = None
-    """`gset`, `matrix_market`, `npy`, `npz`, `g2o` or `json`. Told from the content by default."""
+    """Such as `gset`, `metis`, `edge_list` or `table`. Told from the content by default."""
 
 
 class SparseMatrix(Fields):

@@ -6,7 +6,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.inputs.reading import Reading
+from smoothsdp.inputs.reading import Reading, in_lower_case
+from smoothsdp.options import with_known_names
 from smoothsdp.problems.base import Problem
 from smoothsdp.problems.communities import Communities
 from smoothsdp.problems.cut_norm import CutNorm
@@ -52,9 +53,19 @@ def validate(request: Mapping[str, Any] | None = None, /, **fields: Any) -> Prob
 def read_request(request: Any, reading: Reading) -> Problem:
     if not isinstance(request, Mapping):
         raise InvalidProblem(f"the request must be a JSON object, not {quoted(request)}")
+    request = with_known_names(
+        request, [name for kind in KINDS.values() for name in kind.model_fields]
+    )
     kind = request.get("kind", "sdp")
+    if isinstance(kind, str) and kind.strip().lower() in KINDS:
+        kind = request["kind"] = kind.strip().lower()
     if not isinstance(kind, str) or kind not in KINDS:
         raise InvalidProblem(f"unknown kind {quoted(kind)}; use one of {', '.join(KINDS)}", "kind")
+    main_input, options = KINDS[kind].main_input, request.get("file_options")
+    reading.settings[main_input] = (
+        dict(in_lower_case(options)) if isinstance(options, Mapping) else {}
+    )
+    reading.settings[main_input]["format"] = request.get("format")
     try:
         problem = KINDS[kind].model_validate(request, context=reading)
     except ValidationError as error:
@@ -64,12 +75,13 @@ def read_request(request: Any, reading: Reading) -> Problem:
             f"unknown field: kind '{kind}' has none of this name, and nothing refers to this file",
             unused[0],
         )
-    problem.note_reading(reading.warnings, reading.formats)
+    problem.note_reading(reading.warnings, reading.formats, reading.labels.get(main_input))
     return problem
 
 
 def from_document(document: Mapping[str, Any], reading: Reading) -> Problem:
     """The inverse of `Problem.to_document`."""
     problem = read_request(document["request"], reading)
-    problem.note_reading([Notice(**each) for each in document["warnings"]], document["formats"])
+    warnings = [Notice(**each) for each in document["warnings"]]
+    problem.note_reading(warnings, document["formats"], document.get("labels"))
     return problem

@@ -6,13 +6,14 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from smoothsdp.arrays import is_complex
+from smoothsdp.arrays import Array, is_complex
 from smoothsdp.errors import InvalidProblem, inside
+from smoothsdp.formats.hints import FileOptions
 from smoothsdp.inputs.matrices import Matrix, size_of
 from smoothsdp.inputs.reading import TAKES_FILE, FieldReading
 from smoothsdp.options import Fields, SolverOptions
 from smoothsdp.problems.footprint import predicted_bytes
-from smoothsdp.result import Answer, Notice, Record, Rounding
+from smoothsdp.result import Answer, Description, Notice, Rounding
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.sdp import Sdp
@@ -44,20 +45,6 @@ class Options(SolverOptions):
     warm_start: WarmStart | None = None
 
 
-class Description(Record):
-    """What was understood of a request."""
-
-    kind: str
-    n: int
-    """The size of X."""
-    m: int
-    """The number of constraints."""
-    format: str
-    """The format of the main input: that of its file, or `json` where it stood in the request."""
-    manifold: str
-    warnings: list[Notice]
-
-
 @dataclass(frozen=True)
 class Example:
     """A small request, for the API's documentation."""
@@ -75,9 +62,13 @@ class Problem(Fields, ABC):
 
     kind: str
     options: Options = Field(default_factory=Options)
+    format: str | None = Field(default=None, exclude=True)
+    """The format of the main input's file, such as `metis`. Told from the content by default."""
+    file_options: FileOptions | None = Field(default=None, exclude=True)
 
     _warnings: list[Notice] = PrivateAttr(default_factory=list)
     _formats: dict[str, str] = PrivateAttr(default_factory=dict)
+    _labels: Array | None = PrivateAttr(default=None)
 
     @abstractmethod
     def manifold(self) -> Manifold:
@@ -107,6 +98,8 @@ class Problem(Fields, ABC):
         if not (answers := self.answers(relaxed)):
             return None
         value, ratio = self.evaluate(answers[0]), self.guarantee(relaxed)
+        if self._labels is not None and answers[0].x is not None:
+            answers[0].nodes = self._labels
         return Rounding(
             value=value,
             gap=abs(relaxed.bound - value),
@@ -170,8 +163,11 @@ class Problem(Fields, ABC):
     def warnings(self) -> list[Notice]:
         return self._warnings
 
-    def note_reading(self, warnings: list[Notice], formats: dict[str, str]) -> None:
-        self._warnings, self._formats = warnings, formats
+    def note_reading(
+        self, warnings: list[Notice], formats: dict[str, str], labels: Array | None
+    ) -> None:
+        """`labels` are the names that the main input's file gives its rows."""
+        self._warnings, self._formats, self._labels = warnings, formats, labels
 
     def describe(self) -> Description:
         manifold = self.manifold()
@@ -187,4 +183,5 @@ class Problem(Fields, ABC):
     def to_document(self) -> dict[str, Any]:
         """The problem as a request of plain values and dense arrays, with its reading's notes."""
         warnings = [notice.model_dump() for notice in self._warnings]
-        return {"request": self.model_dump(), "warnings": warnings, "formats": self._formats}
+        notes = {"warnings": warnings, "formats": self._formats, "labels": self._labels}
+        return {"request": self.model_dump(), **notes}

@@ -1,6 +1,7 @@
 """The `constraints` of an SDP, and the manifold that they make."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -23,7 +24,7 @@ from smoothsdp.inputs.reading import FieldReading, read_by
 from smoothsdp.inputs.stacks import MatrixList, depth, read_stack
 from smoothsdp.inputs.symmetry import Symmetrize, symmetric
 from smoothsdp.limits import Limits
-from smoothsdp.options import Fields, Integer, Number
+from smoothsdp.options import Fields, Integer, Number, with_known_names
 from smoothsdp.problems.footprint import BYTES_A_CONSTRAINT
 from smoothsdp.solver.costs import as_cost
 from smoothsdp.solver.definiteness import least_eigenvalue
@@ -238,7 +239,16 @@ CONSTRAINT_TYPES: dict[str, type[Fields]] = {
 
 
 def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
+    return list(map(_typed, value if isinstance(value, list | tuple) else [value]))
+
+
+def _typed(constraint: Any) -> Any:
+    """With its type in lower case, by which its model is chosen."""
+    if isinstance(constraint, Mapping):
+        constraint = with_known_names(constraint, ["type"])
+        if isinstance(constraint.get("type"), str):
+            constraint["type"] = constraint["type"].lower()
+    return constraint
 
 
 Constraints = Annotated[

@@ -7,7 +7,7 @@ import numpy as np
 
 from smoothsdp.arrays import Reals, is_complex, magnitudes
 from smoothsdp.errors import InvalidProblem
-from smoothsdp.inputs.matrices import CostMatrix
+from smoothsdp.inputs.matrices import QuboMatrix
 from smoothsdp.inputs.reading import FieldReading
 from smoothsdp.inputs.symmetry import symmetric_cost
 from smoothsdp.low_rank import LowRank
@@ -35,7 +35,7 @@ class Qubo(Problem):
     )
 
     kind: Literal["qubo"]
-    Q: CostMatrix
+    Q: QuboMatrix
     """Any square matrix: Q_ij and Q_ji both count, and the diagonal holds the linear terms."""
     sense: Literal["min", "max"] = "min"
 

@@ -8,12 +8,11 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
-from smoothsdp.result import Record
+from smoothsdp.jobs import Job, JobPage, JobState
 from smoothsdp_service.auth import UNAUTHORIZED, Owner
 from smoothsdp_service.backend import TheBackend
 from smoothsdp_service.errors import documented
-from smoothsdp_service.routes.views import NO_JOB, Job, TheRecord, WaitSeconds, found
-from smoothsdp_worker.records import JobState
+from smoothsdp_service.routes.views import NO_JOB, TheRecord, WaitSeconds, found, shown
 
 router = APIRouter(
     tags=["jobs"], responses=UNAUTHORIZED | documented({503: "Redis is unavailable."})
@@ -21,12 +20,6 @@ router = APIRouter(
 
 _CANCEL_SECONDS = 2
 _EVENT_SECONDS = 0.25
-
-
-class JobPage(Record):
-    jobs: list[Job]
-    next: str | None
-    """The path of the next page; null on the last."""
 
 
 @router.get("/jobs", responses=documented({422: "A parameter is not valid."}))
@@ -41,7 +34,7 @@ def list_jobs(
     records, following = backend.jobs.page(owner, state, cursor, limit)
     query = ({"state": state} if state else {}) | {"limit": limit, "cursor": following}
     return JobPage(
-        jobs=[Job.of(record) for record in records],
+        jobs=[shown(record) for record in records],
         next=f"/jobs?{urlencode(query)}" if following else None,
     )
 
@@ -49,7 +42,7 @@ def list_jobs(
 @router.get("/jobs/{id}", responses=NO_JOB)
 async def get_job(record: TheRecord, backend: TheBackend, wait: WaitSeconds) -> Job:
     """The job's state and progress, and once it has ended, its result without the arrays."""
-    return Job.of(found(await backend.waiter.until_ended(record, wait), record.id))
+    return shown(found(await backend.waiter.until_ended(record, wait), record.id))
 
 
 @router.get("/jobs/{id}/events", response_class=EventSourceResponse, responses=NO_JOB)
@@ -62,7 +55,7 @@ async def get_events(record: TheRecord, backend: TheBackend) -> AsyncIterable[Se
     while not backend.waiter.is_closed:
         if record != sent:
             name = "done" if record.state.has_ended else "progress"
-            yield ServerSentEvent(event=name, raw_data=Job.of(record).model_dump_json())
+            yield ServerSentEvent(event=name, raw_data=shown(record).model_dump_json())
         if record.state.has_ended:
             return
         if not (latest := await backend.waiter.until_ended(record, _EVENT_SECONDS)):
@@ -85,7 +78,7 @@ async def cancel_job(
     await run_in_threadpool(backend.cancel, record.id)
     record = found(await backend.waiter.until_ended(record, wait or _CANCEL_SECONDS), record.id)
     response.status_code = 200 if record.state.has_ended else 202
-    return Job.of(record)
+    return shown(record)
 
 
 @router.delete("/jobs/{id}", status_code=204, responses=NO_JOB)

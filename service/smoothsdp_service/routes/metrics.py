@@ -15,10 +15,10 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 from redis import RedisError
 
+from smoothsdp.jobs import JobState
 from smoothsdp_service.auth import UNAUTHORIZED, Owner
 from smoothsdp_service.backend import TheBackend
 from smoothsdp_worker.jobs import JobStore
-from smoothsdp_worker.records import JobState
 
 router = APIRouter(tags=["health"], responses=UNAUTHORIZED)
 

@@ -5,13 +5,14 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from smoothsdp.problems.base import Description
+from smoothsdp.jobs import Job
+from smoothsdp.result import Description
 from smoothsdp_service.admission import Errand
 from smoothsdp_service.auth import UNAUTHORIZED, Owner
 from smoothsdp_service.backend import TheBackend
 from smoothsdp_service.errors import documented
 from smoothsdp_service.openapi import REQUEST_BODY
-from smoothsdp_service.routes.views import Job, WaitSeconds
+from smoothsdp_service.routes.views import WaitSeconds, shown
 from smoothsdp_service.uploads import may_be_large, receive
 from smoothsdp_worker.jobs import Ticket
 
@@ -61,7 +62,7 @@ async def solve(
         await run_in_threadpool(backend.jobs.earlier, ticket)
     async with receive(request, backend.settings) as body:
         record = await backend.submit(body, ticket)
-    job = Job.of(await backend.waiter.until_ended(record, wait) or record)
+    job = shown(await backend.waiter.until_ended(record, wait) or record)
     response.status_code = 200 if wait and job.state.has_ended else 202
     response.headers["Location"] = job.links.self
     return job

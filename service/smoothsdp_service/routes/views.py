@@ -5,43 +5,30 @@ from typing import Annotated
 from fastapi import Depends, Header, HTTPException, Path, Request
 
 from smoothsdp.errors import quoted
-from smoothsdp.result import Record
+from smoothsdp.jobs import Job, JobStatus, Links
 from smoothsdp_service.auth import Owner
 from smoothsdp_service.backend import TheBackend
 from smoothsdp_service.errors import documented
 from smoothsdp_service.waiting import seconds_to_wait
-from smoothsdp_worker.records import JobRecord, JobStatus
+from smoothsdp_worker.records import JobRecord
 
 NO_JOB = documented({404: "There is no such job."})
 
 
-class Links(Record):
-    self: str
-    result: str
-    result_npz: str
-    events: str
-    cancel: str
-
-
-class Job(JobStatus):
-    """A job, small enough to poll. `summary` is its result without the arrays."""
-
-    links: Links
-
-    @classmethod
-    def of(cls, record: JobRecord) -> "Job":
-        path = f"/jobs/{record.id}"
-        links = Links(
-            self=path,
-            result=f"{path}/result",
-            result_npz=f"{path}/result.npz",
-            events=f"{path}/events",
-            cancel=f"{path}/cancel",
-        )
-        fields = {name: getattr(record, name) for name in JobStatus.model_fields}
-        if record.summary:  # The solve may have added to those of the input.
-            fields["warnings"] = record.summary.warnings
-        return cls(links=links, **fields)
+def shown(record: JobRecord) -> Job:
+    path = f"/jobs/{record.id}"
+    links = Links(
+        self=path,
+        result=f"{path}/result",
+        result_npz=f"{path}/result.npz",
+        events=f"{path}/events",
+        cancel=f"{path}/cancel",
+        report=f"{path}/report",
+    )
+    fields = {name: getattr(record, name) for name in JobStatus.model_fields}
+    if record.summary:  # The solve may have added to those of the input.
+        fields["warnings"] = record.summary.warnings
+    return Job(links=links, **fields)
 
 
 def found(record: JobRecord | None, job_id: str) -> JobRecord:

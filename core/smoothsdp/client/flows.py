@@ -1,0 +1,143 @@
+"""What the client says to the service and makes of its answers, apart from how it waits.
+
+A flow yields a `Call` to get the answer to it, or a number of seconds to sleep. So the blocking
+client and the asynchronous one run the same flows.
+"""
+
+import io
+import math
+import os
+import random
+import time
+import uuid
+from collections.abc import Callable, Generator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias, TypeVar
+from urllib.parse import quote
+
+import httpx
+
+from smoothsdp.client.encoding import encode
+from smoothsdp.client.errors import JobFailed, ServiceError
+from smoothsdp.jobs import Job, JobPage
+from smoothsdp.result import Description, Result
+
+T = TypeVar("T")
+Flow: TypeAlias = Generator["Call | float", Any, T]
+Listener: TypeAlias = Callable[[Job], None]
+
+_WORTH_RETRYING = {429, 502, 503, 504}
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
+_WAIT_SECONDS, _WATCH_SECONDS = 30.0, 0.5
+_PAGE = 500
+
+
+@dataclass(frozen=True)
+class Call:
+    method: str
+    path: str
+    arguments: dict[str, Any] = field(default_factory=dict)
+    """For `httpx.Client.request`."""
+
+
+def connection(url: str | None, api_key: str | None, timeout: float) -> dict[str, Any]:
+    """The arguments of an httpx client."""
+    url = url or os.environ.get("SMOOTHSDP_URL") or "http://127.0.0.1:8000"
+    key = api_key or os.environ.get("SMOOTHSDP_API_KEY")
+    return {
+        "base_url": url if "://" in url else f"http://{url}",
+        "headers": {"Authorization": f"Bearer {key}"} if key else {},
+        "timeout": httpx.Timeout(timeout, connect=min(timeout, 10)),
+    }
+
+
+class Flows:
+    def __init__(self, url: httpx.URL, retries: int) -> None:
+        self._url, self._retries = url, retries
+
+    def validate(self, request: Mapping[str, Any]) -> Flow[Description]:
+        with ExitStack() as stack:
+            response = yield from self._call("POST", "/validate", files=encode(request, stack))
+        return Description.model_validate_json(response.content)
+
+    def submit(self, request: Mapping[str, Any], key: str | None) -> Flow[Job]:
+        """Every try has the same key, so one whose answer was lost makes no second job."""
+        headers = {"Idempotency-Key": key or uuid.uuid4().hex}
+        with ExitStack() as stack:
+            parts = encode(request, stack)
+            response = yield from self._call("POST", "/solve", files=parts, headers=headers)
+        return Job.model_validate_json(response.content)
+
+    def solve(self, request: Mapping[str, Any], listener: Listener | None) -> Flow[Result]:
+        return (yield from self.result((yield from self.submit(request, None)), None, listener))
+
+    def job(self, job: Job | str, seconds: float = 0) -> Flow[Job]:
+        headers = {"Prefer": f"wait={seconds:.3f}"}
+        response = yield from self._call("GET", _path(job), headers=headers)
+        return Job.model_validate_json(response.content)
+
+    def wait(self, job: Job | str, timeout: float | None, listener: Listener | None) -> Flow[Job]:
+        """The service holds each answer until the job ends, so nothing polls."""
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        while True:
+            began = time.monotonic()
+            seconds = max(0, min(_WATCH_SECONDS if listener else _WAIT_SECONDS, deadline - began))
+            job = yield from self.job(job, seconds)
+            if listener:
+                listener(job)
+            if job.state.has_ended:
+                return job
+            if time.monotonic() >= deadline:
+                raise TimeoutError(f"the job {job.id} is still {job.state} after {timeout} s")
+            # A service that is stopping, or is set not to wait, answers at once.
+            yield max(0, began + min(seconds, 1) - time.monotonic())
+
+    def result(
+        self, job: Job | str, timeout: float | None, listener: Listener | None
+    ) -> Flow[Result]:
+        job = yield from self.wait(job, timeout, listener)
+        if job.summary is None:
+            raise JobFailed(job)
+        response = yield from self._call("GET", f"{_path(job)}/result.npz")
+        return Result.load(io.BytesIO(response.content))
+
+    def jobs(self, state: str | None, limit: int) -> Flow[list[Job]]:
+        jobs: list[Job] = []
+        query = httpx.QueryParams(
+            {"limit": min(limit, _PAGE)} | ({"state": state} if state else {})
+        )
+        path: str | None = f"/jobs?{query}"
+        while path and len(jobs) < limit:
+            page = JobPage.model_validate_json((yield from self._call("GET", path)).content)
+            jobs, path = jobs + page.jobs, page.next
+        return jobs[:limit]
+
+    def cancel(self, job: Job | str) -> Flow[Job]:
+        response = yield from self._call("POST", f"{_path(job)}/cancel")
+        return Job.model_validate_json(response.content)
+
+    def delete(self, job: Job | str) -> Flow[None]:
+        yield from self._call("DELETE", _path(job))
+
+    def _call(self, method: str, path: str, **arguments: Any) -> Flow[httpx.Response]:
+        for attempt in range(self._retries + 1):
+            pause = min(_FIRST_PAUSE * 2**attempt, _LONGEST_PAUSE) * random.uniform(0.8, 1.2)
+            answer: httpx.Response | httpx.TransportError = yield Call(method, path, arguments)
+            if isinstance(answer, httpx.TransportError):
+                cause = str(answer) or type(answer).__name__
+                error = ServiceError(f"no service answers at {self._url} ({cause})")
+            elif answer.is_success or (attempt and (method, answer.status_code) == ("DELETE", 404)):
+                return answer
+            else:
+                error, asked = ServiceError.of(answer), answer.headers.get("Retry-After", "")
+                if answer.status_code not in _WORTH_RETRYING:
+                    break
+                pause = max(pause, min(int(asked), _LONGEST_PAUSE)) if asked.isdecimal() else pause
+            if attempt < self._retries:
+                yield pause
+        raise error
+
+
+def _path(job: Job | str) -> str:
+    return "/jobs/" + quote(job if isinstance(job, str) else job.id, safe="")

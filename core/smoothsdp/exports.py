@@ -1,0 +1,93 @@
+"""A result as JSON, and its answer as a table."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+
+from smoothsdp.arrays import Array, is_complex
+from smoothsdp.result import Result
+
+_NUMBERS_A_PIECE = 1 << 16
+# A spreadsheet would run a cell that begins like this, as a formula.
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
+
+
+def json_pieces(result: Result) -> Iterator[bytes]:
+    """Y goes out some rows at a time, so that a large one never holds up other requests."""
+    fields = result.to_dict()
+    Y = fields.pop("Y")
+    yield _dump(fields)[:-1] + b',"Y":'
+    if is_complex(Y):
+        yield b'{"real":'
+        yield from _rows(Y.real)
+        yield b',"imag":'
+        yield from _rows(Y.imag)
+        yield b"}"
+    else:
+        yield from _rows(Y)
+    yield b"}"
+
+
+def _rows(Y: Array) -> Iterator[bytes]:
+    yield b"["
+    step = max(1, _NUMBERS_A_PIECE // Y.shape[1])
+    for start in range(0, len(Y), step):
+        yield b"," * bool(start) + _dump(Y[start : start + step])[1:-1]
+    yield b"]"
+
+
+def _dump(value: Any) -> bytes:
+    return orjson.dumps(_split(value), _plain, orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _split(value: Any) -> Any:
+    """The value with each complex array as {"real", "imag"}."""
+    if isinstance(value, dict):
+        return {key: _split(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and is_complex(value):
+        return {"real": value.real, "imag": value.imag}
+    return value
+
+
+def _plain(array: Array) -> Any:
+    """An array in a form that orjson takes."""
+    return array.tolist() if array.flags.c_contiguous else np.ascontiguousarray(array)
+
+
+def answer_table(result: Result) -> dict[str, Array]:
+    """The columns of the rounding, by their headings. Without a rounding, those of Y."""
+    answer = result.rounding
+    if answer and answer.rows is not None and answer.columns is not None:
+        axes = np.repeat(["row", "column"], [len(answer.rows), len(answer.columns)])
+        return {"axis": axes, "index": np.concatenate([answer.rows, answer.columns])}
+    name, values = "Y", result.Y
+    for field in ("assignment", "x", "matrices", "permutations", "components"):
+        if answer and getattr(answer, field) is not None:
+            name, values = field, getattr(answer, field)
+    nodes = answer.nodes if answer else None
+    table = {"index": np.arange(len(values))} if nodes is None else {"node": nodes}
+    for place in np.ndindex(values.shape[1:]):
+        heading, column = "_".join(map(str, (name, *place))), values[:, *place]
+        if is_complex(values):
+            table |= {f"{heading}_real": column.real, f"{heading}_imag": column.imag}
+        else:
+            table[heading] = column
+    return table
+
+
+def csv_pieces(result: Result) -> Iterator[bytes]:
+    """UTF-8. A name that a spreadsheet would take for a formula gets an apostrophe before it."""
+    table = answer_table(result)
+    columns, step = list(table.values()), max(1, _NUMBERS_A_PIECE // len(table))
+    yield ",".join(table).encode() + b"\r\n"
+    for start in range(0, len(columns[0]), step):
+        cells = [column[start : start + step].tolist() for column in columns]
+        cells[0] = [f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in cells[0]]
+        text = io.StringIO()
+        csv.writer(text).writerows(zip(*cells, strict=True))
+        yield text.getvalue().encode()

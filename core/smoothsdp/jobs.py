@@ -1,0 +1,76 @@
+"""A job, as the service shows it and the client reads it."""
+
+from datetime import datetime
+from enum import StrEnum
+
+from smoothsdp.result import Notice, Record, Summary
+from smoothsdp.solver.control import Phase
+
+
+class JobState(StrEnum):
+    QUEUED = "queued"
+    RUNNING = "running"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+    @property
+    def has_ended(self) -> bool:
+        return self not in (JobState.QUEUED, JobState.RUNNING)
+
+
+class JobProgress(Record):
+    phase: Phase
+    rank: int | None = None
+    objective: float | None = None
+    gradient_norm: float | None = None
+    gap: float | None = None
+    """The latest estimate of the relative gap. Only the result's certificate proves one."""
+    heartbeat_at: datetime | None = None
+    """When the worker last showed that it is alive."""
+
+
+class JobError(Record):
+    """Why there is no result."""
+
+    code: str
+    message: str
+
+
+class JobStatus(Record):
+    id: str
+    kind: str
+    state: JobState
+    attempts: int
+    """How often a worker has begun the job."""
+    created_at: datetime
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+    expires_at: datetime | None = None
+    """When the job is deleted by itself. Null until it ends, and if it is kept for good."""
+    cancel_requested: bool = False
+    progress: JobProgress | None = None
+    warnings: list[Notice]
+    error: JobError | None = None
+    summary: Summary | None = None
+
+
+class Links(Record):
+    self: str
+    result: str
+    result_npz: str
+    events: str
+    cancel: str
+    report: str
+
+
+class Job(JobStatus):
+    """A job, small enough to poll. `summary` is its result without the arrays."""
+
+    links: Links
+
+
+class JobPage(Record):
+    jobs: list[Job]
+    next: str | None
+    """The path of the next page; null on the last."""

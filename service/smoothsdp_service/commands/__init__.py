@@ -1,0 +1,1 @@
+"""The subcommands that solve and inspect problems, one a module."""

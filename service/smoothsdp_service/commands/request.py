@@ -1,0 +1,94 @@
+"""The request that a file and some flags stand for."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+File = Annotated[
+    Path,
+    typer.Argument(
+        help="The graph or matrix, in any format; or a whole request in JSON. - is standard input.",
+        show_default=False,
+        allow_dash=True,
+    ),
+]
+Kind = Annotated[str | None, typer.Option("--kind", "-k", help="Such as maxcut, qubo or sdp.")]
+Format = Annotated[str | None, typer.Option(help="Where the content does not settle it.")]
+Sense = Annotated[str | None, typer.Option(help="min or max, for sdp and qubo.")]
+Constraints = Annotated[
+    str | None, typer.Option(help="For sdp: diagonal, trace, or the constraints in JSON.")
+]
+Tolerance = Annotated[
+    float | None, typer.Option(help="The relative gap to prove.", show_default="1e-6")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        "-F",
+        metavar="NAME=VALUE",
+        help="Any other field, as JSON, a word or @FILE: radius=2, g=@g.csv, "
+        "file_options.weight=cost.",
+    ),
+]
+
+# The formats that hold only one kind of problem.
+_KIND_OF_FORMAT = {"g2o": "rotation_sync", "sdpa": "sdpa", "sedumi": "sdpa"}
+
+
+def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
+    """The names of `fields` may be paths like `options.seed`. Those that are None are left out."""
+    from smoothsdp.errors import InvalidProblem
+    from smoothsdp.formats import evident_format, json_text
+    from smoothsdp.formats.source import Source
+    from smoothsdp.limits import Limits
+    from smoothsdp.problems import KINDS
+
+    data = sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
+    source, request = Source(data, Limits()), {}
+    found = evident_format(source)
+    if found == "json" and isinstance(document := json_text.read(source).value, dict):
+        marks = {"kind", *(kind.main_input.lower() for kind in KINDS.values())} - {"data"}
+        request = document if marks & set(map(str.lower, document)) else {}
+    is_whole = bool(request)
+    if isinstance(word := fields.get("constraints"), str):
+        fields["constraints"] = {"type": word} if word.isidentifier() else _value(word)
+    for name, value in [*fields.items(), *map(_setting, settings or [])]:
+        if value is not None:
+            _put(request, name.split("."), value)
+    if is_whole:
+        return request
+    usual = "sdp" if "constraints" in request else _KIND_OF_FORMAT.get(found or "")
+    kind = str(request.setdefault("kind", usual)).lower()
+    if kind not in KINDS:
+        raise InvalidProblem(f"say what to solve with --kind, one of {', '.join(KINDS)}")
+    return request | {KINDS[kind].main_input: data}
+
+
+def _setting(setting: str) -> tuple[str, Any]:
+    name, equals, text = setting.partition("=")
+    if not (name and equals):
+        raise typer.BadParameter(f"{setting!r} is not NAME=VALUE", param_hint="--set")
+    return name, _value(text)
+
+
+def _value(text: str) -> Any:
+    if text.startswith("@"):
+        return Path(text[1:]).read_bytes()
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        if text.lstrip().startswith(("{", "[")):
+            raise typer.BadParameter(f"{text!r} is not valid JSON: {error}") from None
+        return text
+
+
+def _put(fields: dict[str, Any], path: list[str], value: Any) -> None:
+    for name in path[:-1]:
+        if not isinstance(fields.get(name), dict):
+            fields[name] = {}
+        fields = fields[name]
+    fields[path[-1]] = value

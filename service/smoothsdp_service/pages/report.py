@@ -1,0 +1,64 @@
+"""What the report of one job shows."""
+
+from typing import Any
+
+from smoothsdp.exports import answer_table
+from smoothsdp.inputs.graphs import WeightedGraph
+from smoothsdp.jobs import Job, JobState
+from smoothsdp.verdict import verdict
+from smoothsdp_service.backend import Backend
+from smoothsdp_service.pages import figures
+from smoothsdp_service.routes.results import stored_result
+from smoothsdp_service.routes.views import shown
+from smoothsdp_worker.records import PROBLEM, JobRecord
+
+# A larger problem or Y is not loaded for a page.
+_MOST_BYTES = 16 << 20
+_ROWS, _COLUMNS = 10, 6
+
+
+def headline(job: Job) -> str:
+    if job.summary:
+        return verdict(job.summary)
+    if job.error:
+        return f"The job failed: {job.error.message}."
+    if job.state == JobState.CANCELLED:
+        return "The job was cancelled before it had anything to keep."
+    if job.state == JobState.QUEUED:
+        return "The job is waiting for a worker."
+    if job.progress and job.progress.objective is not None:
+        return f"The objective is {job.progress.objective:.7g} so far; nothing is proven yet."
+    return "The job is starting."
+
+
+def report(record: JobRecord, backend: Backend) -> dict[str, Any]:
+    """The values for the template."""
+    if not record.summary:
+        course = figures.convergence(backend.jobs.history(record.id))
+        return {"job": shown(record), "figures": [course] if course else []}
+    adjacency, artifacts = None, backend.artifacts
+    with stored_result(record, backend) as name:
+        with_Y = not record.summary.rounding and _is_small(backend, record.id, name)
+        result = artifacts.load_result(record.id, name, with_Y=with_Y)
+        has_sides = result.rounding and result.rounding.assignment is not None
+        if has_sides and _is_small(backend, record.id, PROBLEM):
+            graph: WeightedGraph = dict(artifacts.load_problem(record.id))["graph"]
+            adjacency = graph.adjacency
+    drawn = [
+        figures.picture(result.rounding, result.Y, adjacency),
+        figures.convergence(result.stats.history),
+        figures.spectrum(result.theory.singular_values, result.theory.numerical_rank),
+    ]
+    table = list(answer_table(result).items())[:_COLUMNS] if result.rounding else []
+    return {
+        "job": shown(record),
+        "figures": [figure for figure in drawn if figure],
+        "headings": [heading for heading, _ in table],
+        "rows": list(zip(*(column[:_ROWS].tolist() for _, column in table), strict=True)),
+        "row_count": len(table[0][1]) if table else 0,
+    }
+
+
+def _is_small(backend: Backend, job_id: str, name: str) -> bool:
+    with backend.artifacts.open(job_id, name) as file:
+        return file.seek(0, 2) <= _MOST_BYTES

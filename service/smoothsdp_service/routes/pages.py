@@ -1,0 +1,105 @@
+"""The pages for people, and the cookie by which a browser keeps an API key."""
+
+import json
+from collections.abc import Callable
+from typing import Annotated, Any
+from urllib.parse import quote
+
+from fastapi import APIRouter, HTTPException, Path, Request, Response
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader
+
+from smoothsdp.problems import KINDS
+from smoothsdp.verdict import number, outward
+from smoothsdp_service.auth import KEY_COOKIE, UNAUTHORIZED, Owner, owner_of, page_key
+from smoothsdp_service.backend import Backend, TheBackend
+from smoothsdp_service.errors import documented
+from smoothsdp_service.pages.report import headline, report
+from smoothsdp_service.routes.views import NO_JOB, found, shown
+
+router = APIRouter(tags=["jobs"])
+
+_RECENT_JOBS = 25
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+_templates = Environment(
+    loader=PackageLoader("smoothsdp_service.pages"), autoescape=True, trim_blocks=True
+)
+_templates.filters |= {"number": number, "outward": outward, "headline": headline}
+
+
+@router.get("/", include_in_schema=False)
+def home(request: Request, backend: TheBackend) -> Response:
+    def values(owner: str) -> dict[str, Any]:
+        records, _ = backend.jobs.page(owner, None, None, _RECENT_JOBS)
+        return {"jobs": list(map(shown, records)), "kinds": _kinds()}
+
+    return _page("home.html", values, request, backend)
+
+
+@router.get(
+    "/jobs/{id}/report",
+    response_class=HTMLResponse,
+    responses=UNAUTHORIZED | NO_JOB | documented({503: "A store is unavailable."}),
+    openapi_extra={"security": [{"apiKey": []}]},
+)
+def get_report(
+    job_id: Annotated[str, Path(alias="id")], request: Request, backend: TheBackend
+) -> Response:
+    """A page for people: the verdict, the certificate, plots and downloads."""
+
+    def values(owner: str) -> dict[str, Any]:
+        return report(found(backend.jobs.get(job_id, owner), job_id), backend)
+
+    return _page("report.html", values, request, backend)
+
+
+@router.post("/session", include_in_schema=False, status_code=204)
+def sign_in(_: Owner, request: Request, response: Response) -> None:
+    is_secure = request.url.scheme == "https"
+    key = quote(_key(request) or "", safe="")
+    response.set_cookie(KEY_COOKIE, key, httponly=True, samesite="strict", secure=is_secure)
+
+
+@router.delete("/session", include_in_schema=False, status_code=204)
+def sign_out(response: Response) -> None:
+    response.delete_cookie(KEY_COOKIE)
+
+
+def _key(request: Request) -> str | None:
+    scheme, _, key = request.headers.get("authorization", "").partition(" ")
+    return key if scheme.lower() == "bearer" else page_key(request)
+
+
+def _page(
+    template: str, values: Callable[[str], dict[str, Any]], request: Request, backend: Backend
+) -> Response:
+    """A browser gets its refusals as pages too; one of them asks for the key."""
+    status, headers, keys = 200, dict(_HEADERS), backend.settings.api_keys
+    try:
+        context = values(owner_of(_key(request), keys))
+    except HTTPException as error:
+        if "text/html" not in request.headers.get("accept", ""):
+            raise
+        template, context = "refusal.html", {"error": error}
+        status, headers = error.status_code, headers | dict(error.headers or {})
+    html = _templates.get_template(template).render(context, signed_in=keys and status != 401)
+    return HTMLResponse(html, status, headers)
+
+
+def _kinds() -> list[dict[str, Any]]:
+    """For each kind, the inputs of the upload form."""
+    kinds = []
+    for name, kind in sorted(KINDS.items(), key=lambda item: item[0] != "maxcut"):
+        files, texts = kind.file_fields(), []
+        for field, info in kind.model_fields.items():
+            if field not in (*files, "kind", "options", "format", "file_options"):
+                value = kind.examples[0].request.get(field) if info.is_required() else info.default
+                hint = value if isinstance(value, str) else json.dumps(value)
+                texts.append((field, "" if value is None else hint, info.is_required()))
+        about = (kind.__doc__ or "").splitlines()[0]
+        kinds.append({"name": name, "about": about, "files": files, "texts": texts})
+    return kinds

@@ -1,0 +1,163 @@
+"""The pages, in headless Chromium. SMOOTHSDP_SCREENSHOTS names a folder for pictures of them."""
+
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from support import graphs
+from support.processes import ROOT, TINY, Client, Processes, find_parts, slow_request
+
+KEY, OTHER_KEY = "a-key-for-the-tests", "another-key-for-them"
+HOSTILE = "<img src=x onerror=alert(1)>"
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    with Processes(tmp_path_factory.mktemp("pages")) as started:
+        server, client = started.serve(api_keys=f"{KEY},{OTHER_KEY}", max_attempts=1)
+        yield server, Client(client.base_url.port, KEY)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        names = [
+            "chromium",
+            "chromium-browser",
+            "google-chrome",
+            playwright.chromium.executable_path,
+        ]
+        if not (path := next(filter(None, map(shutil.which, names)), None)):
+            pytest.skip("Chromium is not installed")
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser, served):
+    """A page that has signed in, and must neither leave the service nor run into an error."""
+    url, faults = str(served[1].base_url), []
+    with browser.new_context(base_url=url, viewport={"width": 1100, "height": 700}) as context:
+        page = context.new_page()
+        page.on("request", lambda r: r.url.startswith((url, "data:")) or faults.append(r.url))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: faults.append(dialog))
+        page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
+        page.goto("/")
+        sign_in(page, KEY)
+        expect(page.locator("#upload")).to_be_visible()
+        yield page
+    assert faults == []
+
+
+def sign_in(page, key):
+    page.get_by_label("API key").fill(key)
+    page.get_by_role("button", name="Sign in").click()
+
+
+def photograph(page, name):
+    if folder := os.environ.get("SMOOTHSDP_SCREENSHOTS"):
+        page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
+
+
+def upload(page, data):
+    file = {"name": "graph.csv", "mimeType": "text/csv", "buffer": data}
+    page.locator("fieldset:enabled input[type=file]").set_input_files(file)
+    page.get_by_role("button", name="Solve").click()
+
+
+def test_from_an_upload_to_a_download_with_names_that_stay_text(page):
+    upload(page, f"from,to,w\n{HOSTILE},b,oops\n".encode())
+    expect(page.get_by_role("alert")).to_contain_text("line 2: the weight 'oops'")
+    upload(page, f"from,to\n{HOSTILE},=b\n=b,c\nc,{HOSTILE}\n{HOSTILE},c\n".encode())
+    verdict = r"No cut exceeds 2\.25\d*; this one is 2, within 12%\."
+    expect(page.locator("#verdict")).to_have_text(re.compile(verdict))
+    for part in ("#answer", ".warnings"):
+        expect(page.locator(part)).to_contain_text(HOSTILE)
+    assert (page.locator("img").count(), page.locator("svg").count()) == (0, 3)
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Answer (CSV)").click()
+    assert "\n'=b," in download.value.path().read_text()
+    page.goto("/")
+    expect(page.locator("#live")).to_contain_text("No cut exceeds 2.25")
+    photograph(page, "home")
+
+
+def test_the_form_follows_the_kind(page):
+    page.locator("select").select_option("sdp")
+    upload(page, b"0,1\n1,0\n")
+    expect(page.locator("#state")).to_have_text("optimal")
+
+
+def test_a_running_job_updates_and_can_be_cancelled(page, served):
+    page.goto(f"/jobs/{served[1].start('trust_regions', **slow_request())}/report")
+    expect(page.locator("#state")).to_have_text("running")
+    course = page.locator("polyline").first
+    expect(course).not_to_have_attribute("points", course.get_attribute("points"))
+    expect(page.locator("svg")).to_contain_text("rank")
+    photograph(page, "running")
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#verdict")).to_contain_text("(the job was cancelled)")
+    photograph(page, "cancelled")
+
+
+def test_a_failed_job_says_why(page, served):
+    server, client = served
+    page.goto(f"/jobs/{client.start('trust_regions', **slow_request())}/report")
+    find_parts(server, "smoothsdp_worker.solve_child")[0].kill()
+    expect(page.locator("#verdict")).to_contain_text("The job failed")
+    expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
+    photograph(page, "failed")
+
+
+def test_every_kind_has_a_picture(page, served):
+    bodies = {
+        path.stem: {"json": json.loads(path.read_text())} for path in ROOT.glob("examples/*.json")
+    }
+    for name, graph in [
+        ("rivals", (ROOT / "examples/rivals.csv").read_bytes()),
+        ("large", graphs.gset_text(graphs.random_graph(800, 8))),
+    ]:
+        bodies[name] = {
+            "data": {"kind": "maxcut", "options": '{"initial_rank": 3}'},
+            "files": {"graph": graph},
+        }
+    for name, body in bodies.items():
+        page.goto(f"/jobs/{served[1].submit(**body)}/report")
+        expect(page.locator("figure").first).to_contain_text("The answer")
+        assert "nan" not in "".join(svg.inner_html() for svg in page.locator("svg").all())
+        photograph(page, name)
+
+
+def test_a_key_sees_only_its_own_jobs(page, served):
+    report = f"/jobs/{served[1].submit(json=TINY)}/report"
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_label("API key")).to_be_visible()
+    assert page.goto(report).status == 401
+    sign_in(page, "not-a-key")
+    expect(page.get_by_role("alert")).to_contain_text("not known")
+    sign_in(page, OTHER_KEY)
+    expect(page.locator("h1")).to_contain_text("There is no job")
+
+
+def test_the_docs_work_with_a_key(page):
+    page.goto("/docs")
+    expect(page.get_by_role("button", name="Authorize")).to_be_visible()
+    page.locator("#operations-jobs-list_jobs .opblock-summary-control").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table tbody .response-col_status")).to_have_text("200")
+
+
+def test_the_cookie_alone_changes_nothing(served):
+    with Client(served[1].base_url.port) as browser:
+        signed = browser.post("/session", headers={"Authorization": f"Bearer {KEY}"})
+        assert re.search("HttpOnly.*SameSite=strict", signed.headers["set-cookie"])
+        assert browser.get("/jobs").status_code == 200
+        assert browser.post("/solve", json=TINY).status_code == 401
+        assert browser.post("/solve", json=TINY, headers={"X-Requested-With": "x"}).is_success
