@@ -114,8 +114,9 @@ class TheorySummary(Record):
     """The number of singular values of Y above 1e-3 times the largest."""
     rank_deficient: bool
     """Whether `numerical_rank` is less than `rank`."""
-    smooth: bool
-    """Whether the constraints' gradients are independent at Y."""
+    smooth: bool | None
+    """Whether the constraints' gradients are independent at Y. Null under inequalities, and where
+    there are too many constraints to tell."""
 
 
 class Theory(TheorySummary):
@@ -207,6 +208,27 @@ class Rounding(Answer, RoundingSummary):
     """A feasible point of the problem that the SDP relaxes. Its arrays depend on the kind."""
 
 
+class Block(Record):
+    """A diagonal block of X. It is YYᴴ for the rows of Y from `start` on."""
+
+    start: int
+    size: int
+    is_diagonal: bool
+    """Whether only its diagonal counts, as a vector of non-negative numbers."""
+    rank: int
+
+
+class Ray(Record):
+    """Why there is no optimum."""
+
+    multipliers: NumberArray | None = None
+    """For `infeasible`: a y of the right signs with bᵀy = 1 and 𝒜*(y) ⪯ violation·I."""
+    Y: Annotated[Array, _ARRAY, _real_or_complex(2)] | None = None
+    """For `unbounded`: D = YYᴴ has ⟨C,D⟩ = −1, and moves no constraint by more than `violation`."""
+    violation: float
+    """For `infeasible` it is proven, and so no X of a trace below 1/violation is feasible."""
+
+
 class _Outcome(Record):
     kind: str
     status: Status
@@ -235,6 +257,9 @@ class Result(_Outcome):
     stats: Stats
     certificate: Certificate
     rounding: Rounding | None
+    blocks: list[Block] | None = None
+    """Those of an `sdpa` problem, in the file's order."""
+    ray: Ray | None = None
     Y: Annotated[Array, _ARRAY, _real_or_complex(2)]
     """n rows of `rank` numbers."""
 

@@ -19,8 +19,9 @@ from smoothsdp.problems.base import Problem
 from smoothsdp.result import Notice, Result, Stats, Status, Theory
 from smoothsdp.solver.control import Checkpoint, Control, Iterate, Progress
 from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.methods import solve_by_any_method
 from smoothsdp.solver.rounding import Relaxed
-from smoothsdp.solver.staircase import solve_sdp
+from smoothsdp.solver.solution import Solution
 from smoothsdp.solver.threads import for_blas, overlaps, using
 
 _PRODUCTS_A_SOLVE = 100
@@ -67,18 +68,19 @@ def solve_problem(
     control = replace(control, deadline=deadline, on_progress=note)
     threads = min(options.threads or max_threads, max_threads)
     given = options.warm_start.Y if options.warm_start else None
-    start = resume.iterate.Y if resume else None if given is None else to_dense(given)
+    start = resume.iterate if resume else None if given is None else Iterate(to_dense(given))
 
     with ExitStack() as stack:
         stack.enter_context(using(threads))
         sdp = problem.relax()
         stack.enter_context(for_blas(_PRODUCTS_A_SOLVE * sdp.cost.blas_work))
         limit, least = options.time_limit or 0, _PRODUCTS_A_ROUNDING * sdp.cost.work / 1e9
-        for_rounding = max(problem.rounding_share() * limit, min(least, limit / 4))
-        solution = solve_sdp(sdp, options, control.reserving(for_rounding), start)
+        share = problem.rounding_share() if sdp.manifold.is_structured else _LAST_SHARE / 4
+        for_rounding = max(share * limit, min(least, limit / 4))
+        solution = solve_by_any_method(sdp, options, control.reserving(for_rounding), start)
         solved, certificate, Y = time.monotonic(), solution.certificate, solution.Y
         theory = _theory(sdp.manifold, Y)
-        warnings = [*problem.warnings, *_doubts(sdp.manifold, Y, theory)]
+        warnings = [*problem.warnings, *_doubts(sdp.manifold, solution, theory, options.tolerance)]
         rounding = None
         if sdp.manifold.is_structured and certificate.bound is not None:
             gap = certificate.relative_gap or 0.0
@@ -111,6 +113,8 @@ def solve_problem(
             Y=Y,
             certificate=certificate,
             rounding=rounding,
+            blocks=problem.blocks(Y),
+            ray=solution.ray,
             theory=theory,
             stats=stats,
             warnings=warnings,
@@ -130,25 +134,30 @@ def _theory(manifold: Manifold, Y: Array) -> Theory:
     )
 
 
-def _doubts(manifold: Manifold, Y: Array, theory: Theory) -> Iterator[Notice]:
+def _doubts(
+    manifold: Manifold, solution: Solution, theory: Theory, tolerance: float
+) -> Iterator[Notice]:
     """What the user should know of constraints that are their own."""
-    if not manifold.contains(Y):
+    Y = solution.Y
+    if solution.ray:
+        return
+    if solution.certificate.infeasibility > max(tolerance, 1e-12):
         yield Notice(
             code="no_feasible_point",
             message="no Y was found that meets the constraints; they may contradict each other, "
             "or need a higher rank or more time",
         )
-    if not theory.smooth:
+    if theory.smooth is False:
         yield Notice(
             code="not_smooth",
             message="the constraints are not smooth: the matrices A_iY are linearly dependent at "
-            "this Y, so the method may stop short of the optimum; a bound still holds",
+            "this Y, so the multipliers may be large or not unique; a bound still holds",
         )
     if math.isinf(manifold.trace_bound):
         yield Notice(
             code="no_trace_bound",
-            message="no bound on the trace was found in the constraints, so the gap is not proven "
-            "and the problem may be unbounded; give trace_bound if you know one",
+            message="no bound on the trace was found in the constraints, so the gap is not proven; "
+            "give trace_bound if you know one",
         )
     elif not manifold.bounds_trace_of(Y):
         yield Notice(

@@ -29,9 +29,9 @@ _DIGITS = 7
 
 def verdict(summary: Summary) -> str:
     if summary.status == Status.INFEASIBLE:
-        return "No X meets the constraints; the multipliers are a ray that shows it."
+        return "No X meets the constraints; the result has a ray that shows it."
     if summary.status == Status.UNBOUNDED:
-        return "The objective has no finite optimum; Y is a ray along which it improves for ever."
+        return "The objective has no finite optimum; the result has a ray along which it improves."
     early = _EARLY.get(summary.status)
     if summary.certificate.bound is None:
         state = early or "the residuals are small"

@@ -29,6 +29,8 @@ _MAX_DENSE = 2500
 _LANCZOS_STEPS = 1000
 # What this check's own roundings can amount to, as a share of the size of the terms.
 _NOISE = 2e-13
+# A ray must be this many times stronger than its own violation.
+_FAR = 1e7
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def verify(
 class _Check:
     def __init__(self, problem: Problem, result: Result) -> None:
         self.problem, self.result, self.sdp = problem, result, problem.relax()
-        self.constraints = self.sdp.manifold.equalities()
+        self.constraints = self.sdp.manifold.constraints()
         self.method: Method | None = None
 
     def failures(self) -> Iterator[str]:
@@ -96,9 +98,10 @@ class _Check:
         ):
             yield "Y or certificate: a number is not finite"
             return
-        adjoint = sparse.csr_array((A.data * multipliers[A.owner], (A.row, A.col)), (A.n, A.n))
+        if (A.signs * multipliers < 0).any():
+            yield "multipliers: one for an inequality has the wrong sign"
         C = LowRank(cost.explicit(), cost.factor, cost.weights)  # type: ignore[arg-type]
-        S = LowRank(C.sparse - adjoint, C.factor, C.weights)
+        S, adjoint_size = self._slack(C, multipliers)
         trace = float(np.vdot(Y, Y).real)
         size = abs(self.sdp.factor) * trace * cost.norm_bound + abs(self.sdp.offset)
         self.noise = _NOISE * size
@@ -106,21 +109,77 @@ class _Check:
         objective = self.sdp.offset + self.sdp.factor * float(np.vdot(Y, C @ Y).real)
         yield from _differs("objective", result.objective, objective, self.noise)
         yield from self._feasibility()
-        slack_size = cost.norm_bound + float(abs(adjoint).sum(axis=1).max())
+        slack_size = cost.norm_bound + adjoint_size
         if not self._has_none_below(S, certificate.lambda_min - _NOISE * slack_size - 1e-300):
             yield f"lambda_min: S has an eigenvalue below {certificate.lambda_min:g}"
         yield from self._bound(trace)
         yield from self._rounding()
+        if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            yield from self._ray(C)
+
+    def _slack(self, C: LowRank, multipliers: Array) -> tuple[LowRank, float]:
+        """C − 𝒜*(μ), and the size of the terms in 𝒜*(μ)."""
+        given, A = self.constraints, self.constraints.entries
+        terms, weights = A.data * multipliers[A.owner], given.weights * multipliers[given.owner]
+        adjoint = sparse.csr_array((terms, (A.row, A.col)), (A.n, A.n))
+        size = (
+            np.bincount(A.row, abs(terms), A.n).max()
+            + (abs(given.factor) ** 2 @ abs(weights)).sum()
+        )
+        factor = np.hstack([C.factor, given.factor[:, weights != 0]])
+        return LowRank(C.sparse - adjoint, factor, np.r_[C.weights, -weights[weights != 0]]), size
+
+    def _violation(self, Y: Array, b: Array) -> tuple[float, float]:
+        """The largest, against these right-hand sides; and the size of the terms that cancel."""
+        given, A = self.constraints, self.constraints.entries
+        X = sum(column[A.row] * column[A.col].conj() for column in Y.T)
+        along = (abs(hermitian(given.factor) @ Y) ** 2).sum(axis=1)
+        owner, terms = (
+            np.r_[A.owner, given.owner],
+            np.r_[(A.data.conj() * X).real, given.weights * along],
+        )
+        excess = np.bincount(owner, terms, len(b)) - b
+        violations = np.where(given.signs * excess > 0, 0, abs(excess))
+        return float(violations.max()), float(np.bincount(owner, abs(terms), len(b)).max())
+
+    def _ray(self, C: LowRank) -> Iterator[str]:
+        ray, A, is_infeasible = (
+            self.result.ray,
+            self.constraints,
+            self.result.status == "infeasible",
+        )
+        y, D = (ray.multipliers, ray.Y) if ray else (None, None)
+        if (
+            ray
+            and is_infeasible
+            and y is not None
+            and y.shape == A.b.shape
+            and np.isfinite(y).all()
+        ):
+            zero = LowRank(sparse.csr_array((A.n, A.n)), np.zeros((A.n, 0)), np.zeros(0))
+            negated, size = self._slack(zero, y)
+            if (A.signs * y < 0).any() or not abs(A.b @ y - 1) <= _NOISE * abs(A.b * y).sum():
+                yield "ray: its multipliers have a wrong sign, or bᵀy is not 1"
+            if not self._has_none_below(negated, -ray.violation - _NOISE * size - 1e-300):
+                yield f"ray: 𝒜*(y) has an eigenvalue above {ray.violation:g}"
+            reach = min(self.sdp.manifold.trace_bound, _FAR * A.unit)
+            if not ray.violation * reach < 1:
+                yield f"ray: it rules out only the traces below {1 / ray.violation:g}"
+        elif ray and not is_infeasible and D is not None and D.ndim == 2 and len(D) == A.n:
+            violation, size = self._violation(D, 0 * A.b)
+            yield from _differs("ray: ⟨C,D⟩", -1.0, float(np.vdot(D, C @ D).real), 1e-6)
+            yield from _differs("ray.violation", ray.violation, violation, 50 * _NOISE * size)
+            if not violation * self.sdp.cost.norm_bound * _FAR <= A.sizes.max():
+                yield f"ray: it moves a constraint by {violation:g}"
+        else:
+            yield f"ray: the status {self.result.status} needs one that fits this problem"
 
     def _feasibility(self) -> Iterator[str]:
-        A, Y, claimed = self.constraints, self.result.Y, self.result.certificate.infeasibility
-        X = sum(column[A.row] * column[A.col].conj() for column in Y.T)
-        terms = (A.data.conj() * X).real
-        values, scale = np.bincount(A.owner, terms, len(A.b)), abs(A.b).max() or 1
-        noise = _NOISE * np.bincount(A.owner, abs(terms), len(A.b)).max() / scale
-        infeasibility = float(abs(values - A.b).max() / scale)
+        b, claimed = self.constraints.b, self.result.certificate.infeasibility
+        violation, size = self._violation(self.result.Y, b)
+        infeasibility, noise = violation / (abs(b).max() or 1), _NOISE * size / (abs(b).max() or 1)
         yield from _differs("infeasibility", claimed, infeasibility, 50 * noise + 1e-9 * claimed)
-        is_solved = self.result.status in (Status.OPTIMAL, Status.CONVERGED)
+        is_solved = self.result.status in (Status.OPTIMAL, Status.CONVERGED, Status.UNBOUNDED)
         if is_solved and not claimed <= max(self.problem.options.tolerance, RESOLUTION):
             yield f"status: it is {self.result.status}, but Y is not feasible"
 

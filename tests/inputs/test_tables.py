@@ -201,6 +201,10 @@ GRID = np.arange(36).reshape(6, 6) + 0.5
         (text_of(GRID).replace("12.5", "#N/A"), "line 3: the value in column 1 '#N/A'"),
         (text_of(LABELLED[:-1]), "the column 'Cy' has no row"),
         ("source,target\n", "no rows"),
+        (text_of(LABELLED[:1]), "a header without rows"),
+        (text_of(LABELLED).replace("Zoë,0.0", "Zoë,"), "line 2: the value in column 2 is empty"),
+        (text_of(A).replace("0.0", "n/a", 1), "line 1: the value in column 1 'n/a'"),
+        (text_of(A).replace("0.0", "", 1), "line 1: the value in column 1 is empty"),
     ],
     ids=lambda value: value[:30],
 )

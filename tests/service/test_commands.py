@@ -21,7 +21,6 @@ FLAGS = {
     "petersen.gset": ["--kind", "maxcut"],
     "rivals.csv": ["--kind", "maxcut"],
     "cost.mtx": ["--constraints", "diagonal"],
-    "square.g2o": [],
     "gradient.csv": ["--kind", "cut_norm"],
 }
 

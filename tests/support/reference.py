@@ -53,8 +53,12 @@ def as_equalities(constraints, n, is_complex):
     return np.array([A for A, _ in pairs]), np.array([b for _, b in pairs], float)
 
 
-def optimum(C, A, b):
-    """min ⟨C,X⟩ with ⟨A_i,X⟩ = b_i, as the value of its dual: max bᵀy with C − Σy_iA_i ⪰ 0."""
+def optimum(C, A, b, signs=()):
+    """min ⟨C,X⟩ with ⟨A_i,X⟩ = b_i, as the value of its dual: max bᵀy with C − Σy_iA_i ⪰ 0.
+
+    signs[i] is 1 for ≥ and −1 for ≤, and y_i then has that sign.
+    """
+    signed = -np.diag(signs)[np.flatnonzero(signs)].reshape(-1, len(b))
     matrices = np.array([C, *A])
     if np.iscomplexobj(matrices):
         matrices = np.block([[matrices.real, -matrices.imag], [matrices.imag, matrices.real]])
@@ -66,9 +70,11 @@ def optimum(C, A, b):
     settings.chordal_decomposition_enable = False
     # Its accuracy suffers unless the cost and the solution are of modest size.
     size, trace = np.linalg.norm(C), np.linalg.norm(b)
+    cones = [clarabel.NonnegativeConeT(len(signed)), clarabel.PSDTriangleConeT(matrices.shape[1])]
     solution = clarabel.DefaultSolver(
-        sparse.csc_matrix((len(b), len(b))), -b / trace, sparse.csc_matrix(vectors[1:].T),
-        vectors[0] / size, [clarabel.PSDTriangleConeT(matrices.shape[1])], settings,
+        sparse.csc_matrix((len(b), len(b))), -b / trace,
+        sparse.csc_matrix(np.vstack([signed, vectors[1:].T])),
+        np.r_[np.zeros(len(signed)), vectors[0] / size], cones, settings,
     ).solve()  # fmt: skip
     assert str(solution.status) in ("Solved", "AlmostSolved"), solution.status
     return -solution.obj_val * size * trace

@@ -17,6 +17,8 @@ from smoothsdp.formats import (
     npy,
     npz,
     pajek,
+    sdpa,
+    sedumi,
     tables,
     workbook,
 )
@@ -35,6 +37,7 @@ class Format(NamedTuple):
 FORMATS = {
     "npy": Format(npy.read, npy.recognises),
     "npz": Format(npz.read, npz.recognises),
+    "sedumi": Format(sedumi.read, sedumi.recognises),
     "mat": Format(matlab.read, matlab.recognises),
     "matrix_market": Format(matrix_market.read, matrix_market.recognises),
     "json": Format(json_text.read, json_text.recognises),
@@ -43,6 +46,7 @@ FORMATS = {
     "g2o": Format(g2o.read, g2o.recognises),
     "dimacs": Format(dimacs.read, dimacs.recognises),
     "pajek": Format(pajek.read, pajek.recognises),
+    "sdpa": Format(sdpa.read, sdpa.recognises),
     "gset": Format(gset.read),
     "biqmac": Format(gset.read),
     "metis": Format(metis.read),

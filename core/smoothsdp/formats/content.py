@@ -63,4 +63,21 @@ class Poses:
     warnings: tuple[tuple[str, str], ...]
 
 
-Content: TypeAlias = Entries | Table | Document | Poses
+@dataclass(frozen=True)
+class Program:
+    """A whole SDP over a block-diagonal X. Matrix 0 is the cost, and ⟨matrix i, X⟩ = b[i − 1].
+
+    Rows and columns are those of X, from 0. Both triangles are listed, and repeats add up.
+    """
+
+    block_sizes: Indices
+    """Negative for a diagonal block."""
+    sense: Literal["min", "max"]
+    b: Array
+    matrix: Indices
+    row: Indices
+    col: Indices
+    data: Array
+
+
+Content: TypeAlias = Entries | Table | Document | Poses | Program

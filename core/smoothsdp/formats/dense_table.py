@@ -41,6 +41,9 @@ def read_table(layout: Layout) -> Table:
         cells = body.names[0].tolist()
         labels = as_ids([cell if type(cell) is str else cell.decode() for cell in cells], source)
     heads = as_ids([layout.heading(k) for k in columns], source) if layout.header else None
+    if labels is not None and labels.dtype != object and not layout.heading(label or 0):
+        if not _counts(labels):
+            _warn(source, "first row and column of numbers, whose corner is empty,")
     table = _without_numbering(Table(values, names=labels), heads, source)
     if source.wanted in SQUARE and heads is not None and table.values.shape[1] == len(heads):
         table, kept = _matched(table, heads, source)

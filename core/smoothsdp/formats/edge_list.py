@@ -1,6 +1,7 @@
 """A row for each edge: two nodes, perhaps a weight, and any further columns."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,10 @@ def read_edges(layout: Layout) -> Entries:
         source.warnings.pop("lines_skipped", None)
         return read_edges(_as_data(layout))
     _check_above(layout, nodes, first, second)
+    if not layout.header and (unused := sorted(set(layout.textual) - {first, second, weight})):
+        if len(layout.sample) == 1 and weight is None:
+            raise InvalidProblem(f"{layout.sheet.at(layout.sample[0])} is a header without rows")
+        source.warn("columns_ignored", f"the text in column {unused[0] + 1} plays no part")
     _check_names(nodes, layout)
     row, col = rows[::2], rows[1::2]
     if layout.sheet.unit == "line" and _KONECT_BIPARTITE.match(source.text):
@@ -208,8 +213,14 @@ def _check_names(nodes: Array, layout: Layout) -> None:
     words = [name for name in names if not name.isdigit()]
     if 0 < len(words) < len(names) / 4:
         source.warn("odd_names", f"most nodes are numbers, but {quoted(words[0])} is one too")
-    elif len(set(map(str.casefold, names))) < len(names):
+    elif len(set(keys := _folded(names))) < len(names):
         seen: dict[str, str] = {}
-        twin = next(name for name in names if seen.setdefault(name.casefold(), name) != name)
-        twins = f"{quoted(seen[twin.casefold()])} and {quoted(twin)}"
-        source.warn("odd_names", f"{twins} differ only in case, and count as two nodes")
+        k = next(k for k, key in enumerate(keys) if seen.setdefault(key, names[k]) != names[k])
+        twins = f"{quoted(seen[keys[k]])} and {quoted(names[k])}"
+        source.warn("odd_names", f"{twins} are spelt nearly alike, but count as two nodes")
+
+
+def _folded(names: list[str]) -> list[str]:
+    """Without case, width or a last full stop. One string is faster than many."""
+    joined = unicodedata.normalize("NFKC", "\n".join(names) + "\n").casefold()
+    return joined.replace(".\n", "\n").split("\n")[:-1]

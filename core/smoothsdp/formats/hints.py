@@ -9,7 +9,7 @@ from pydantic import field_validator
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.options import Fields
 
-Wanted: TypeAlias = Literal["graph", "square", "qubo", "matrix", "vector"]
+Wanted: TypeAlias = Literal["graph", "square", "qubo", "matrix", "vector", "program"]
 
 # Python lists these among its codecs, but no file is saved in them.
 _NOT_CODE_PAGES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined")

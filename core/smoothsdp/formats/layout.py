@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats.headings import find_ends
+from smoothsdp.formats.headings import find_ends, is_index
 from smoothsdp.formats.notation import is_number
 from smoothsdp.formats.sheet import Row, Sheet
 
@@ -122,7 +122,8 @@ def _first_data_row(head: list[Row], typical: list[Row], width: int) -> int:
         if all(is_number(cell) or _MISSING.fullmatch(cell) for cell in cells):
             return True
         numbers = sum(is_number(row.cell(k)) for k in numeric)
-        return 0 < numbers >= len(numeric) / 2 and len(cells) == len(filled) and ":" not in cells[0]
+        is_full = len(filled) - (numbers > 1) <= len(cells) <= len(filled)
+        return 0 < numbers >= len(numeric) / 2 and is_full and ":" not in cells[0]
 
     start = next((k for k, row in enumerate(head) if is_whole(row)), 0)
     if numeric and len(numeric) < len(filled):
@@ -145,9 +146,12 @@ def _has_numbers_as_header(rows: list[Row]) -> bool:
     labels = [row.cell(first) for row in rows[1:]]
     if not names or is_number(corner) or len(set(labels)) < len(labels) or not all(labels):
         return False
-    are_labels = len(labels) > 1 and set(labels) <= set(names)
+    # A symmetric matrix repeats its first row in its first column too, so labels must be ids.
+    are_labels = len(labels) > 1 and set(labels) <= set(names) and all(map(str.isdigit, labels))
     if corner:
-        return are_labels and all(map(is_number, labels))
+        return (
+            are_labels and (is_index(corner) or is_run(labels)) and not _MISSING.fullmatch(corner)
+        )
     return are_labels or is_run(names) or not any(map(is_number, labels))
 
 

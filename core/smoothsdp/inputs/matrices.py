@@ -10,7 +10,7 @@ from scipy import sparse
 
 from smoothsdp.arrays import Array, Sparse, compact, is_complex
 from smoothsdp.errors import InvalidProblem, inside, quoted
-from smoothsdp.formats.content import Entries, Poses, Table
+from smoothsdp.formats.content import Entries, Poses, Program, Table
 from smoothsdp.formats.hints import Wanted
 from smoothsdp.inputs import schemas
 from smoothsdp.inputs.assembly import assemble
@@ -38,6 +38,8 @@ def read_listing(value: Any, field: FieldReading, wanted: Wanted = "matrix") -> 
         listing = replace(value, values=to_array(value.values, 2))
     elif isinstance(value, Poses):
         raise InvalidProblem("expected a matrix, but this is a g2o file; set kind to rotation_sync")
+    elif isinstance(value, Program):
+        raise InvalidProblem("expected a matrix, but this is a whole SDP; set kind to sdpa")
     elif isinstance(value, Mapping):
         listing = _read_object(value, field)
     elif isinstance(value, sparse.sparray | sparse.spmatrix):
@@ -70,16 +72,16 @@ def read_cost(value: Any, field: FieldReading, wanted: Wanted = "square") -> Any
     if isinstance(value, Entries | Table):
         if (names := value.nodes if isinstance(value, Entries) else value.names) is not None:
             field.reading.labels[field.name] = names
-    return _read_low_rank(value, field) if _is_low_rank(value) else read_matrix(value, field)
+    return read_low_rank(value, field) if is_low_rank(value) else read_matrix(value, field)
 
 
-def _is_low_rank(value: Any) -> bool:
+def is_low_rank(value: Any) -> bool:
     return isinstance(value, Mapping) and bool(value.keys() & {"sparse", "factor", "weights"})
 
 
-def _read_low_rank(value: Mapping[Any, Any], field: FieldReading) -> LowRank:
+def read_low_rank(value: Mapping[Any, Any], field: FieldReading) -> LowRank:
     expect_keys(value, "a sparse plus low-rank matrix", ["factor"], ["sparse", "weights"])
-    if any(map(_is_low_rank, value.values())):
+    if any(map(is_low_rank, value.values())):
         raise InvalidProblem('a part of {"sparse", "factor", "weights"} cannot be of that form too')
     with inside("factor"):
         factor = dense_within_limits(read_matrix(value["factor"], field), field.reading.limits)
@@ -149,8 +151,8 @@ def _read_object(value: Mapping[Any, Any], field: FieldReading) -> Entries | Tab
             raise InvalidProblem('"real" and "imag" must both be real')
         matrix = _join_parts(read_matrix(value["real"], field), read_matrix(value["imag"], field))
         return read_listing(matrix, field)
-    if _is_low_rank(value):
-        formed = dense_within_limits(_read_low_rank(value, field), field.reading.limits)
+    if is_low_rank(value):
+        formed = dense_within_limits(read_low_rank(value, field), field.reading.limits)
         return Table(to_array(formed, 2))
     if value.keys() & {"shape", "row", "col", "data"}:
         return _read_coordinates(value, field)

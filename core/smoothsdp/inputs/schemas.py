@@ -4,7 +4,7 @@ Requests are not validated against these: the readers beside this file are far f
 arrays, and name the entry at fault.
 """
 
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
@@ -74,6 +74,10 @@ class SparseStack(Fields):
     row: list[int]
     col: list[int]
     data: list[float]
+    factor: RealMatrix | ComplexMatrix | None = None
+    """Its column k, v, adds weights[k]·v·vᴴ to the matrix owner[k]."""
+    weights: RealVector | None = None
+    owner: list[int] | None = None
 
 
 MatrixList: TypeAlias = list[Matrix] | ComplexStack | SparseStack | FileReference
@@ -94,6 +98,24 @@ class NamedAdjacency(Fields):
 
 
 Graph: TypeAlias = EdgeList | NamedAdjacency | RealMatrix | LowRankMatrix
+
+
+class ProgramEntries(Fields):
+    """Entry k puts data[k] at (row[k], col[k]) of the cost if matrix[k] is 0, and else of that
+    constraint, counted from 1. Rows are those of the whole X, and both triangles are listed."""
+
+    block_sizes: list[int]
+    sense: Literal["min", "max"]
+    b: list[float]
+    matrix: list[int]
+    row: list[int]
+    col: list[int]
+    data: list[float]
+
+
+Program: TypeAlias = (
+    FileReference | Annotated[str, Field(description="The text of an SDPA file.")] | ProgramEntries
+)
 
 
 class Measurement(Fields):

@@ -14,9 +14,17 @@ from smoothsdp.formats.content import Entries, Table
 from smoothsdp.inputs import schemas
 from smoothsdp.inputs.assembly import ROUNDING, assemble
 from smoothsdp.inputs.dense import describe, is_sequence, to_array, to_indices
-from smoothsdp.inputs.matrices import dense_within_limits, read_listing, read_matrix
+from smoothsdp.inputs.matrices import (
+    dense_within_limits,
+    is_low_rank,
+    read_listing,
+    read_low_rank,
+    read_matrix,
+)
 from smoothsdp.inputs.reading import FieldReading, expect_keys, read_by
 from smoothsdp.inputs.symmetry import Symmetrize
+
+_TERMS = ["factor", "weights", "owner"]
 
 
 def depth(value: Any) -> int:
@@ -69,9 +77,12 @@ class SparseStack:
     row: Indices
     col: Indices
     data: Array
+    terms: tuple[Array, Array, Indices] | None = None
+    """(factor, weights, owner): column k of factor, v, adds weights[k]·v·vᴴ to matrix owner[k]."""
 
     def as_request(self) -> dict[str, Any]:
         entries = {"index": self.index, "row": self.row, "col": self.col, "data": self.data}
+        entries |= dict(zip(_TERMS, self.terms or (), strict=False))
         return {"shape": [self.count, self.n, self.n], **entries}
 
     def hermitian(self, how: Symmetrize | None) -> "SparseStack":
@@ -112,15 +123,24 @@ def _read_sparse_stack(value: Any, field: FieldReading) -> SparseStack:
         value = read_stack(value, field)
     if depth(value) < 3:
         raise InvalidProblem(f"expected a list of matrices, but got {describe(value)}")
-    pieces, n = [], 0
+    pieces, terms, n = [], [], 0
     for k, item in enumerate(value):
         with inside(f"[{k}]"):
+            if is_low_rank(item := field.open(item)):
+                matrix = read_low_rank(item, field)
+                terms.append((matrix.factor, matrix.weights, np.full(len(matrix.weights), k)))
+                item = matrix.sparse
             shape, row, col, data = _entries_of(read_listing(item, field), field)
             if shape != (n := n or shape[0], n):
                 raise InvalidProblem(f"it is {shape[0]}×{shape[1]}, but all must be {n}×{n}")
         pieces.append((np.full(len(data), k), row, col, data))
     field.reading.limits.check_nonzeros(sum(len(piece[0]) for piece in pieces))
-    return SparseStack(len(pieces), n, *map(np.concatenate, zip(*pieces, strict=True)))
+    index, row, col, data = map(np.concatenate, zip(*pieces, strict=True))
+    stack = SparseStack(len(pieces), n, index, row, col, data)
+    if not terms:
+        return stack
+    factor, weights, owner = map(np.hstack, zip(*terms, strict=True))
+    return replace(stack, terms=(factor, weights, owner))
 
 
 def _entries_of(
@@ -134,7 +154,7 @@ def _entries_of(
 
 
 def _read_coordinates(value: Mapping[Any, Any], field: FieldReading) -> SparseStack:
-    expect_keys(value, "a stack of matrices", ["shape", "index", "row", "col", "data"], [])
+    expect_keys(value, "a stack of matrices", ["shape", "index", "row", "col", "data"], _TERMS)
     shape = to_indices(value["shape"], 2**31, "shape").tolist()
     if len(shape) != 3 or shape[1] != shape[2] or 0 in shape:
         raise InvalidProblem(f'"shape" must be [m, n, n], not {describe(value["shape"])}')
@@ -147,7 +167,14 @@ def _read_coordinates(value: Mapping[Any, Any], field: FieldReading) -> SparseSt
     if not len(index) == len(row) == len(col) == len(data):
         raise InvalidProblem("index, row, col and data must be one length")
     field.reading.limits.check_nonzeros(len(data))
-    return SparseStack(shape[0], shape[1], index, row, col, data)
+    stack = SparseStack(shape[0], shape[1], index, row, col, data)
+    if not value.keys() & set(_TERMS):
+        return stack
+    matrix = read_low_rank({name: value.get(name) for name in ("factor", "weights")}, field)
+    owner = to_indices(value.get("owner"), stack.count, "owner")
+    if matrix.factor.shape != (stack.n, len(owner)):
+        raise InvalidProblem(f'"factor" must have {stack.n} rows, and a column for each "owner"')
+    return replace(stack, terms=(matrix.factor, matrix.weights, owner))
 
 
 MatrixList = Annotated[

@@ -21,6 +21,7 @@ from smoothsdp.problems.qubo import Qubo
 from smoothsdp.problems.refusals import explain
 from smoothsdp.problems.robust_pca import RobustPca
 from smoothsdp.problems.rotation_sync import RotationSync
+from smoothsdp.problems.sdpa import Sdpa
 from smoothsdp.problems.trust_region import TrustRegion
 from smoothsdp.result import Notice
 
@@ -38,6 +39,7 @@ KINDS: dict[str, type[Problem]] = {
     "robust_pca": RobustPca,
     "cut_norm": CutNorm,
     "trust_region": TrustRegion,
+    "sdpa": Sdpa,
 }
 
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals, hermitian
+from smoothsdp.arrays import Array, Reals, hermitian, inner
 from smoothsdp.inputs.graphs import WeightedGraph
+from smoothsdp.inputs.matrices import AnyStorage
 from smoothsdp.result import Answer
+from smoothsdp.solver.manifolds.base import Manifold
 
 # How far an answer may be from its constraints, through rounding.
 TOLERANCE = 1e-9
@@ -53,3 +55,12 @@ def sides(graph: WeightedGraph, signs: Reals) -> Answer:
 def signs_in(graph: WeightedGraph, answer: Answer) -> Reals:
     require_nodes(answer, graph.nodes)
     return unit_entries(answer.assignment, len(graph.nodes))
+
+
+def least_rank_value(answer: Answer, manifold: Manifold, C: AnyStorage) -> float:
+    """⟨Cx,x⟩ for an x on the manifold, at its least rank."""
+    d = manifold.least_rank
+    x = array_in(answer.x, (manifold.n, d) if d > 1 else (manifold.n,), manifold.dtype)
+    x = np.ascontiguousarray(x.reshape(-1, d))
+    require(manifold.infeasibility(x) <= 1e-9, "x does not meet the constraints")
+    return inner(x, C @ x)

@@ -13,7 +13,7 @@ from smoothsdp.inputs.matrices import Matrix, size_of
 from smoothsdp.inputs.reading import TAKES_FILE, FieldReading
 from smoothsdp.options import Fields, SolverOptions
 from smoothsdp.problems.footprint import predicted_bytes
-from smoothsdp.result import Answer, Description, Notice, Rounding
+from smoothsdp.result import Answer, Block, Description, Notice, Rounding
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.sdp import Sdp
@@ -88,6 +88,10 @@ class Problem(Fields, ABC):
 
     def guarantee(self, relaxed: Relaxed) -> float | None:
         """The share of the bound that a theorem promises for the rounding, if one applies."""
+        return None
+
+    def blocks(self, Y: Array) -> list[Block] | None:
+        """The blocks of X, where the problem names some."""
         return None
 
     def rounding_share(self) -> float:

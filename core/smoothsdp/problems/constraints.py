@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -26,14 +27,15 @@ from smoothsdp.inputs.symmetry import Symmetrize, symmetric
 from smoothsdp.limits import Limits
 from smoothsdp.options import Fields, Integer, Number, with_known_names
 from smoothsdp.problems.footprint import BYTES_A_CONSTRAINT
+from smoothsdp.solver.constraint_sets import ConstraintSet
 from smoothsdp.solver.costs import as_cost
 from smoothsdp.solver.definiteness import least_eigenvalue
 from smoothsdp.solver.equalities import Equalities
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.manifolds.blocks import FixedBlocks
+from smoothsdp.solver.manifolds.choice import manifold_for
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
-from smoothsdp.solver.manifolds.general import GeneralEqualities
-from smoothsdp.solver.manifolds.recognition import are_definite, recognise
+from smoothsdp.solver.manifolds.recognition import are_definite
 from smoothsdp.solver.manifolds.traces import FixedTraces
 
 # Products of a few such numbers with a cost stay within double precision.
@@ -183,24 +185,27 @@ def identity_blocks(count: int, d: int, is_complex: bool) -> Manifold:
 
 
 Relation = Literal["=", "<=", ">="]
+TraceBound = Annotated[Number | None, Field(ge=_LEAST, le=_MOST)]
+
+_SIGNS = {"=": 0.0, "<=": -1.0, ">=": 1.0}
 
 
 class Linear(Fields):
-    """⟨A_i,X⟩ = b_i."""
+    """⟨A_i,X⟩ = b_i, or ≤, or ≥."""
 
     type: Literal["linear"]
     A: MatrixList
     b: NumberOrVector
     relations: Relation | list[Relation] = "="
-    """Only equalities are solved."""
-    trace_bound: Number | None = Field(default=None, ge=_LEAST, le=_MOST)
+    """One for all, or one for each."""
+    trace_bound: TraceBound = None
     """Your word that an optimal X has no larger trace. Used if the constraints imply no bound."""
 
     @property
     def is_complex(self) -> bool:
-        return is_complex(self.A.data)
+        return is_complex(self.A.data) or bool(self.A.terms and is_complex(self.A.terms[0]))
 
-    def equalities(self, n: int, how: Symmetrize | None) -> Equalities:
+    def listed(self, n: int, how: Symmetrize | None) -> ConstraintSet:
         m, b = self.A.count, np.atleast_1d(self.b)
         if self.A.n != n:
             raise InvalidProblem(f"its matrices are {self.A.n}×{self.A.n}, but C is {n}×{n}", "A")
@@ -209,24 +214,36 @@ class Linear(Fields):
         relations = [self.relations] * m if isinstance(self.relations, str) else self.relations
         if len(relations) != m:
             raise InvalidProblem(f"there are {len(relations)} for {m} matrices", "relations")
-        if set(relations) != {"="}:
-            raise InvalidProblem('inequalities are not solved; use "=" only', "relations")
         with inside("A"):
             A = self.A.hermitian(how)
-        largest = np.zeros(m)
-        np.maximum.at(largest, A.index, abs(A.data))
-        if (is_void := (largest == 0) & (b != 0)).any():
+        listed = ConstraintSet.of(Equalities(n, b, A.index, A.row, A.col, A.data))
+        listed = replace(listed, signs=np.array([_SIGNS[relation] for relation in relations]))
+        if A.terms:
+            factor, weights, owner = A.terms
+            used = (weights != 0) & factor.any(axis=0)
+            listed = replace(
+                listed, factor=factor[:, used], weights=weights[used], owner=owner[used]
+            )
+        if (is_void := (check_sizes(listed) == 0) & (listed.violations(0 * b) != 0)).any():
             raise InvalidProblem(
                 "it is zero and its b is not, so no X is feasible", f"A[{is_void.argmax()}]"
             )
-        for name, sizes in (("A", largest), ("b", abs(b))):
-            if (is_off := (sizes != 0) & ((sizes < _LEAST) | (sizes > _MOST))).any():
-                k = int(is_off.argmax())
-                raise InvalidProblem(
-                    f"its size is {sizes[k]:g}; rescale it to between {_LEAST:g} and {_MOST:g}",
-                    f"{name}[{k}]",
-                )
-        return Equalities(n, b, A.index, A.row, A.col, A.data)
+        return listed
+
+
+def check_sizes(constraints: ConstraintSet) -> Array:
+    """The largest entry or term of each matrix, which like each b is 0 or of a workable size."""
+    largest = np.zeros(len(constraints.b))
+    np.maximum.at(largest, constraints.entries.owner, abs(constraints.entries.data))
+    np.maximum.at(largest, constraints.owner, np.maximum(constraints.term_sizes, 1e-300))
+    for name, sizes in (("A", largest), ("b", abs(constraints.b))):
+        if (is_off := (sizes != 0) & ((sizes < _LEAST) | (sizes > _MOST))).any():
+            k = int(is_off.argmax())
+            raise InvalidProblem(
+                f"its size is {sizes[k]:g}; rescale it to between {_LEAST:g} and {_MOST:g}",
+                f"{name}[{k}]",
+            )
+    return largest
 
 
 Constraint = Annotated[Diagonal | Trace | BlockDiagonal | Linear, Field(discriminator="type")]
@@ -271,7 +288,7 @@ def manifold_of(
     for k, constraint in enumerate(constraints):
         with inside(f"constraints[{k}]" if len(constraints) > 1 else "constraints"):
             if isinstance(constraint, Linear):
-                pieces.append(constraint.equalities(n, how))
+                pieces.append(constraint.listed(n, how))
                 continue
             start, stop = constraint.span(n)
             if isinstance(constraint, BlockDiagonal):
@@ -281,7 +298,7 @@ def manifold_of(
             manifold = constraint.manifold(stop - start, is_complex, how)
         if len(constraints) == 1 and manifold.n == n:
             return manifold
-        pieces.append(manifold.equalities().shifted(start))
+        pieces.append(ConstraintSet.of(manifold.equalities().shifted(start)))
         is_covered[start:stop] = True
     linear = [constraint for constraint in constraints if isinstance(constraint, Linear)]
     if not linear and not is_covered.all():
@@ -290,6 +307,5 @@ def manifold_of(
             f"cover all {n} rows",
             "constraints",
         )
-    equalities = Equalities.joined(n, pieces)
     given = min((each.trace_bound for each in linear if each.trace_bound), default=None)
-    return recognise(equalities, is_complex) or GeneralEqualities(equalities, is_complex, given)
+    return manifold_for(ConstraintSet.joined(n, pieces), is_complex, given, may_be_smooth=True)

@@ -2,14 +2,13 @@
 
 from typing import Literal
 
-import numpy as np
 from pydantic import PrivateAttr
 
-from smoothsdp.arrays import inner, is_complex
+from smoothsdp.arrays import is_complex
 from smoothsdp.inputs.matrices import CostMatrix
 from smoothsdp.inputs.reading import FieldReading
 from smoothsdp.inputs.symmetry import Symmetrize, symmetric_cost
-from smoothsdp.problems.answers import array_in, require
+from smoothsdp.problems.answers import least_rank_value
 from smoothsdp.problems.base import Example, Problem
 from smoothsdp.problems.constraints import Constraints, Linear, manifold_of
 from smoothsdp.result import Answer
@@ -96,8 +95,4 @@ class GeneralSdp(Problem):
         return Answer(x=found.best), Answer(x=found.before_polish)
 
     def evaluate(self, answer: Answer) -> float:
-        manifold, d = self.manifold(), self.manifold().least_rank
-        x = array_in(answer.x, (manifold.n, d) if d > 1 else (manifold.n,), manifold.dtype)
-        x = np.ascontiguousarray(x.reshape(-1, d))
-        require(manifold.infeasibility(x) <= 1e-9, "x does not meet the constraints")
-        return inner(x, self.C @ x)
+        return least_rank_value(answer, self.manifold(), self.C)

@@ -29,6 +29,9 @@ class Iterate:
     """What a solve needs to go on from where another stopped."""
 
     Y: Array
+    multipliers: Array | None = None
+    penalty: float = 1.0
+    """Those of an augmented Lagrangian, if there is one."""
 
 
 @dataclass(frozen=True)

@@ -321,10 +321,12 @@ class LowRankCost(Cost):
 def _times(matrix: Array, Y: Array) -> Array:
     """matrix·Y. numpy would copy a real matrix into a complex one to multiply a complex Y."""
     product = aligned_empty((len(matrix), Y.shape[1]), Y.dtype)
+    # For a single column, matmul leaves BLAS and is several times slower.
+    multiply = np.multiply if matrix.shape[1] == 1 else np.matmul
     if is_complex(matrix):
-        np.matmul(matrix, Y, out=product)
+        multiply(matrix, Y, out=product)
     else:
-        np.matmul(matrix, as_reals(np.ascontiguousarray(Y)), out=as_reals(product))
+        multiply(matrix, as_reals(np.ascontiguousarray(Y)), out=as_reals(product))
     return product
 
 

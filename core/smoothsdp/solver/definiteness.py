@@ -33,7 +33,7 @@ def least_eigenvalue(matrix: Cost) -> float:
     matrix = matrix.scaled(1 / scale)
     factorizer = Factorizer.of(matrix)
     if not factorizer:
-        return scale * _by_dominance(matrix)
+        return 0.0 if len(matrix.weights) else scale * _by_dominance(matrix)
     if not (factor := factorizer.factor(matrix, 0.0)):
         return 0.0
     start = gaussian(np.random.default_rng(0), (matrix.n, 1), matrix.dtype)

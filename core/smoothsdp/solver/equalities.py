@@ -35,6 +35,11 @@ class Equalities:
             np.concatenate([piece.data for piece in pieces]),
         )
 
+    def select(self, entries: Indices) -> "Equalities":
+        """With these entries alone."""
+        parts = (part[entries] for part in (self.owner, self.row, self.col, self.data))
+        return Equalities(self.n, self.b, *parts)
+
     def shifted(self, rows: int) -> "Equalities":
         """The same constraints on a block of X that begins so many rows further on."""
         return replace(self, n=self.n + rows, row=self.row + rows, col=self.col + rows)

@@ -6,7 +6,7 @@ definite when that sparse matrix has no more negative eigenvalues than its corne
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +34,7 @@ _LITTLE_FILL = 12
 
 @dataclass(frozen=True)
 class Factorizer:
-    """Factors the matrices that have the low-rank term of one cost, and one pattern beside it."""
+    """Factors the matrices that have the low-rank factor of one cost, and one pattern beside it."""
 
     cost: Cost
     plan: Plan
@@ -82,6 +82,8 @@ class Factorizer:
 
     def factor(self, S: Cost, shift: float | Reals) -> "Shifted | None":
         """None unless S + diag(shift) is positive definite, as far as its rounding can tell."""
+        if not np.array_equal(S.weights, self.cost.weights):  # Multipliers are among them.
+            return replace(self, cost=S).factor(S, shift)
         matrix = S.explicit()
         if isinstance(matrix, np.ndarray):
             matrix = _embedded(matrix) if self.is_complex else matrix.copy()

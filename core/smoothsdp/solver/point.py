@@ -1,11 +1,12 @@
 """A point Y with what the optimality conditions need there."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals, Sparse, inner
+from smoothsdp.arrays import Array, Reals, inner
 from smoothsdp.solver.costs import Cost
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.rounding_errors import gamma
@@ -27,12 +28,8 @@ class Point:
         return int(self.Y.shape[1])
 
     @cached_property
-    def adjoint(self) -> Sparse:
-        return self.manifold.adjoint(self.multipliers)
-
-    @cached_property
     def slack(self) -> Cost:
-        return self.cost.minus(self.adjoint)
+        return self.manifold.slack(self.cost, self.multipliers)
 
     @property
     def slack_error(self) -> float:
@@ -56,6 +53,16 @@ class Point:
         It is ⟨SY, Y⟩, which vanishes at critical points, and everywhere if the trace is fixed.
         """
         return abs(inner(self.residual, self.Y))
+
+    @cached_property
+    def gain(self) -> float:
+        """About how far the value is beyond the optimum because Y is not quite feasible.
+
+        Where constraints are not smooth, a violation of 1e-13 can gain its square root.
+        """
+        if self.manifold.is_smooth_at(self.Y):
+            return 0.0
+        return 2 * abs(float(self.multipliers @ self.manifold.violations(self.Y)))
 
     @cached_property
     def gradient_norm(self) -> float:
@@ -89,6 +96,14 @@ class Point:
         """
         step = Y - self.Y
         return 2 * inner(self.residual, step) + inner(self.slack.apply(step), step)
+
+    def shortened(self, tangent: Array, reduction: float) -> tuple[Array, float]:
+        """The step and its predicted reduction, given what the Hessian here cannot see."""
+        return tangent, reduction
+
+    def reached_by(self, tangent: Array, precondition: Callable[[Array], Array]) -> Array | None:
+        """Where this step leads, or None if it is too long."""
+        return self.manifold.retract(self.Y, tangent)
 
     def moved_to(self, Y: Array) -> "Point":
         return Point(self.cost, self.manifold, Y)

@@ -1,6 +1,7 @@
 """Preconditioners for the inner solves of the trust-region method, and the choice between them."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,16 @@ Preconditioner = Callable[[Array], Array]
 _LEAST_SHIFT, _FIRST_SHIFT = 1e-9, 1e-6
 # A factor must save several times as many products as one solve with it costs.
 _PRODUCTS_PER_SOLVE = 8
+
+
+class Preconditioners(Protocol):
+    """What the trust-region method asks for its preconditioner at each point."""
+
+    changes: int
+
+    def note(self, products: int, point: Point) -> None: ...
+
+    def at(self, point: Point) -> Preconditioner: ...
 
 
 def jacobi(point: Point) -> Preconditioner:

@@ -46,7 +46,11 @@ class Sdp:
     @cached_property
     def factorizer(self) -> Factorizer | None:
         """For the scaled cost and its slack matrices; None if a factor would be too large."""
-        return Factorizer.of(self.scaled_cost, self.manifold.adjoint(np.ones(len(self.manifold.b))))
+        cost, manifold, ones = self.scaled_cost, self.manifold, np.ones(len(self.manifold.b))
+        if not manifold.is_structured and len(manifold.constraints().weights):
+            # Only the pattern counts, and in this sum nothing of the cost's cancels.
+            cost = manifold.slack(cost, 0 * ones)
+        return Factorizer.of(cost, manifold.adjoint(ones))
 
     @property
     def has_sparse_factor(self) -> bool:

@@ -1,13 +1,12 @@
 """The Riemannian staircase: descend at one rank, and climb while S has negative eigenvalues."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from smoothsdp.arrays import Array, inner, with_columns
 from smoothsdp.options import SolverOptions
-from smoothsdp.result import Certificate, Floor, Status
+from smoothsdp.result import Floor, Status
 from smoothsdp.solver.certificate.certifier import Certifier
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control, Iterate
@@ -18,22 +17,13 @@ from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.preconditioners import Preconditioning
 from smoothsdp.solver.sdp import Sdp
+from smoothsdp.solver.solution import Solution
 from smoothsdp.solver.spectrum import Span
 from smoothsdp.solver.threads import random_rows
 
 _MAX_FRUITLESS_ESCAPES = 6
 # With no bound on the trace, a point that has grown this much is taken to be leaving for good.
 _DIVERGED = 1e14
-
-
-@dataclass(frozen=True)
-class Solution:
-    status: Status
-    Y: Array
-    objective: float
-    certificate: Certificate
-    floors: list[Floor]
-    certificate_seconds: float
 
 
 def solve_sdp(

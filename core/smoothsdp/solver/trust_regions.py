@@ -9,7 +9,7 @@ from smoothsdp.arrays import Array, aligned_copy, flat, inner
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.kernels.vectors import add_scaled
 from smoothsdp.solver.point import Point
-from smoothsdp.solver.preconditioners import Preconditioner, Preconditioning
+from smoothsdp.solver.preconditioners import Preconditioner, Preconditioners
 from smoothsdp.solver.rounding_errors import UNIT_ROUNDOFF
 
 _MAX_REJECTIONS = 30
@@ -73,7 +73,7 @@ def truncated_cg(
 class TrustRegions:
     """The outer iteration, at one rank."""
 
-    def __init__(self, preconditioning: Preconditioning, control: Control) -> None:
+    def __init__(self, preconditioning: Preconditioners, control: Control) -> None:
         self._preconditioning, self._control = preconditioning, control
         self._radius = math.nan
         self._norm_changes = -1
@@ -110,12 +110,13 @@ class TrustRegions:
             self._preconditioning.note(step.hessian_products, point)
             if step.predicted_reduction <= 0:
                 return None
-            Y = point.manifold.retract(point.Y, step.tangent)
+            tangent, predicted_reduction = point.shortened(step.tangent, step.predicted_reduction)
+            Y = point.reached_by(tangent, precondition)
             fall = -math.inf if Y is None else -point.change_to(Y)
-            agreement = fall / step.predicted_reduction
+            agreement = fall / predicted_reduction
             if not agreement >= 0.25:
                 self._radius = step.length / 4
-            elif agreement > 0.75 and step.on_boundary:
+            elif agreement > 0.75 and step.on_boundary and tangent is step.tangent:
                 self._radius *= 4 if agreement > 0.95 else 2
             if Y is not None and agreement > 0.1:
                 self._fall_since_record += fall

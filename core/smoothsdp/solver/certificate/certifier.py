@@ -84,6 +84,11 @@ class Certifier:
                     return proof
             return self._prover.attempt(point.slack, shift, estimate)
 
+    def above(self, point: Point, shift: float) -> Proof | None:
+        """A proof that λmin(S) ≥ −shift, or None."""
+        with self._timed():
+            return self._prover.attempt(point.slack, shift, 0.0)
+
     def settle(self, point: Point, estimate: float, *, tight: bool) -> Proof:
         """A proof of how far from optimal the point can be."""
         self._control.on_progress(self._sdp.progress("certificate", point, estimate))
@@ -127,23 +132,12 @@ class Certifier:
         if bound is None:
             bound = self._bound(point, certificate.lambda_min / sdp.scale, point.trace)
         size = max(abs(objective), abs(bound))
-        gap = abs(objective - bound) + self._gain_from_violations(point)
+        gap = abs(objective - bound) + point.gain * abs(sdp.factor) * sdp.scale
         is_close = gap <= sdp.allowed_gap(self._tolerance, size, point.trace)
         is_feasible = certificate.infeasibility <= max(self._tolerance, RESOLUTION)
         if not (is_close and is_feasible and sdp.manifold.contains(point.Y)):
             return None
         return Status.OPTIMAL if point.is_bounded else Status.CONVERGED
-
-    def _gain_from_violations(self, point: Point) -> float:
-        """About how far the objective is beyond the optimum because Y is not quite feasible.
-
-        Where constraints are not smooth, a violation of 1e-13 can gain its square root.
-        """
-        sdp, manifold = self._sdp, self._sdp.manifold
-        if manifold.is_smooth_at(point.Y):
-            return 0.0
-        violations = manifold.constraint_values(point.Y) - manifold.b
-        return 2 * abs(float(point.multipliers @ violations) * sdp.factor * sdp.scale)
 
     def _bound(self, point: Point, lambda_min: float, trace: float) -> float:
         sdp = self._sdp

@@ -8,6 +8,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from smoothsdp.arrays import Array, Reals, Sparse, gaussian, inner
+from smoothsdp.solver.constraint_sets import ConstraintSet
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.costs import Cost
 from smoothsdp.solver.equalities import Equalities
@@ -53,6 +54,10 @@ class Manifold(ABC):
     def equalities(self) -> Equalities:
         """The constraints, in the order of the multipliers."""
 
+    def constraints(self) -> ConstraintSet:
+        """The same, with any inequalities and terms of low rank."""
+        return ConstraintSet.of(self.equalities())
+
     @abstractmethod
     def constraint_values(self, Y: Array) -> Reals:
         """𝒜(YYᴴ)."""
@@ -64,6 +69,9 @@ class Manifold(ABC):
     @abstractmethod
     def adjoint(self, multipliers: Reals) -> Sparse:
         """𝒜*(μ), with the same stored pattern for every μ."""
+
+    def slack(self, cost: Cost, multipliers: Reals) -> Cost:
+        return cost.minus(self.adjoint(multipliers))
 
     def adjoint_error(self, multipliers: Reals) -> float:
         """A bound on the 2-norm of the rounding error in `adjoint`."""
@@ -94,8 +102,8 @@ class Manifold(ABC):
         """Whether a point that this manifold returned is on it."""
         return True
 
-    def is_smooth_at(self, Y: Array) -> bool:
-        """Whether the A_iY are linearly independent."""
+    def is_smooth_at(self, Y: Array) -> bool | None:
+        """Whether the A_iY are linearly independent, if that is known."""
         return True
 
     def bounds_trace_of(self, Y: Array) -> bool:
@@ -106,9 +114,12 @@ class Manifold(ABC):
         """The typical length of each row of a point, which is never 0."""
         return math.sqrt(inner(Y, Y) / self.n) or 1.0
 
+    def violations(self, Y: Array) -> Reals:
+        return self.constraint_values(Y) - self.b
+
     def infeasibility(self, Y: Array) -> float:
-        """‖𝒜(YYᴴ) − b‖∞ / ‖b‖∞."""
-        return float(abs(self.constraint_values(Y) - self.b).max() / (abs(self.b).max() or 1))
+        """The largest violation, over ‖b‖∞."""
+        return float(abs(self.violations(Y)).max() / (abs(self.b).max() or 1))
 
     def sweeper(self, cost: Cost) -> Sweeper | None:
         """The warm-up for this cost, if these constraints have one."""

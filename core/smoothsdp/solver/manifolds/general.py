@@ -8,6 +8,7 @@ import numpy as np
 from smoothsdp.arrays import Array, Reals, aligned_copy, flat, gaussian, inner
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.jacobians import Jacobians
 from smoothsdp.solver.manifolds.base import AtLatestPoint
 from smoothsdp.solver.manifolds.listed import Listed
 from smoothsdp.solver.manifolds.normals import Normals, NormalSpaces
@@ -37,7 +38,7 @@ class GeneralEqualities(Listed):
 
     @cached_property
     def implied_bound(self) -> float:
-        return implied_trace_bound(self._equalities, self._spaces, self.dtype)
+        return implied_trace_bound(self.constraints(), Jacobians(self.constraints()), self.dtype)
 
     @property
     def trace_bound(self) -> float:

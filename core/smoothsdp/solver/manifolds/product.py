@@ -39,8 +39,12 @@ class Product(Listed):
         self.least_rank = max(part.manifold.least_rank for part in parts)
         self._slices = AtLatestPoint(lambda Y: [Y[part.index] for part in parts])
 
-    @cached_property
+    @property
     def trace_bound(self) -> float:
+        return self._bound_of_parts
+
+    @cached_property
+    def _bound_of_parts(self) -> float:
         bound = math.fsum(part.manifold.trace_bound for part in self._parts)
         # Dividing a right-hand side by its scale may have rounded it.
         is_exact = all((part.scales == 1).all() for part in self._parts)
@@ -53,7 +57,7 @@ class Product(Listed):
         return values
 
     def multipliers(self, Y: Array, G: Array) -> Reals:
-        multipliers = np.empty(len(self.b))
+        multipliers = np.zeros(len(self.b))
         for part, rows in zip(self._parts, self._slices(Y), strict=True):
             own = part.manifold.multipliers(rows, G[part.index])
             multipliers[part.constraints] = own / part.scales

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from smoothsdp.arrays import Array, Indices, hermitian
+from smoothsdp.solver.constraint_sets import ConstraintSet
 from smoothsdp.solver.costs import as_cost
 from smoothsdp.solver.definiteness import least_eigenvalue
 from smoothsdp.solver.equalities import Equalities
@@ -12,6 +13,10 @@ from smoothsdp.solver.manifolds.blocks import FixedBlocks
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.manifolds.product import Part, Product
 from smoothsdp.solver.manifolds.traces import FixedTraces
+
+_LARGEST_KEPT_BLOCK = 32
+# An ellipsoid whose weights differ by more than this is too curved to be worth keeping.
+_SKEWED = 1e4
 
 
 class _NotStructured(Exception):
@@ -38,6 +43,49 @@ def recognise(equalities: Equalities, is_complex: bool) -> Product | None:
     except _NotStructured:
         return None
     return Product(equalities, parts, is_complex)
+
+
+def recognise_some(constraints: ConstraintSet, is_complex: bool) -> list[Part]:
+    """Structured manifolds on disjoint rows, for some of the constraints.
+
+    Fixed diagonal entries come first, with the blocks that they are in; then diagonal traces.
+    """
+    A, m = constraints.entries, len(constraints.b)
+    is_open = (constraints.signs == 0) & (np.bincount(constraints.owner, minlength=m) == 0)
+    upper = np.flatnonzero((A.row <= A.col) & is_open[A.owner])
+    counts = np.bincount(A.owner[upper], minlength=m)
+    single = upper[counts[A.owner[upper]] == 1]
+    is_positive = (A.row == A.col) & (A.data.real * A.b[A.owner] > 0)
+    diagonal = single[is_positive[single]]
+    diagonal = diagonal[np.unique(A.row[diagonal], return_index=True)[1]]
+    is_taken = np.zeros(A.n, bool)
+    is_taken[A.row[diagonal]] = True
+    links = single[(A.row != A.col)[single] & is_taken[A.row[single]] & is_taken[A.col[single]]]
+    try:
+        parts = _blocks(A, np.r_[diagonal, _filling_blocks(A, links, is_complex)], is_complex)
+    except _NotStructured:
+        parts = _blocks(A, diagonal, is_complex)
+
+    is_trace = (counts > 1) & (np.bincount(A.owner[upper], is_positive[upper], m) == counts)
+    entries = upper[is_trace[A.owner[upper]]]
+    entries = entries[np.lexsort([A.owner[entries], -counts[A.owner[entries]]])]
+    chosen = []
+    for own in np.split(entries, np.flatnonzero(np.diff(A.owner[entries])) + 1):
+        sizes = abs(A.data[own])
+        if len(own) and not is_taken[A.row[own]].any() and sizes.max() <= _SKEWED * sizes.min():
+            is_taken[A.row[own]] = True
+            chosen.append(own)
+    return [*parts, _traces(A, np.concatenate(chosen), is_complex)] if chosen else parts
+
+
+def _filling_blocks(A: Equalities, links: Indices, is_complex: bool) -> Indices:
+    """Those of these entries off the diagonal that between them fill small blocks."""
+    graph = sparse.csr_array((np.ones(len(links)), (A.row[links], A.col[links])), (A.n, A.n))
+    block = connected_components(graph, directed=False)[1]
+    sizes, own = np.bincount(block), block[A.row[links]]
+    needed = sizes * (sizes - 1) // (1 if is_complex else 2)
+    is_full = (np.bincount(own, minlength=len(sizes)) == needed) & (sizes <= _LARGEST_KEPT_BLOCK)
+    return np.asarray(links[is_full[own]])
 
 
 def are_definite(stack: Array) -> Array:

@@ -1,0 +1,155 @@
+"""Constraints of every sort: equalities and inequalities, whose matrices may have low rank."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from smoothsdp.arrays import Array, Indices, Reals, hermitian
+from smoothsdp.low_rank import LowRank
+from smoothsdp.solver.costs import Cost, DenseCost, LowRankCost
+from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.rounding_errors import gamma
+
+# A smaller matrix of rank one is as quick to use by its entries.
+_LEAST_FACTORED = 12
+_TINY_WEIGHT = 1e-100
+
+
+@dataclass(frozen=True)
+class ConstraintSet:
+    """⟨A_i,X⟩ − b_i is 0, or has the sign of signs[i], which its multiplier then has too.
+
+    A_i is its entries, plus weights[k]·v·vᴴ for each column v = factor[:, k] with owner[k] = i.
+    """
+
+    entries: Equalities
+    signs: Reals
+    factor: Array
+    weights: Reals
+    owner: Indices
+
+    @classmethod
+    def of(cls, entries: Equalities) -> "ConstraintSet":
+        no_terms = np.zeros((entries.n, 0)), np.zeros(0), np.zeros(0, np.int64)
+        return cls(entries, np.zeros(len(entries.b)), *no_terms)
+
+    @classmethod
+    def joined(cls, n: int, pieces: Sequence["ConstraintSet"]) -> "ConstraintSet":
+        counts = np.cumsum([0, *(len(piece.b) for piece in pieces)])
+        return cls(
+            Equalities.joined(n, [piece.entries for piece in pieces]),
+            np.concatenate([piece.signs for piece in pieces]),
+            np.hstack([np.zeros((n, 0)), *(p.factor for p in pieces if len(p.weights))]),
+            np.concatenate([piece.weights for piece in pieces]),
+            np.concatenate([piece.owner + at for piece, at in zip(pieces, counts, strict=False)]),
+        )
+
+    @property
+    def n(self) -> int:
+        return self.entries.n
+
+    @property
+    def b(self) -> Reals:
+        return self.entries.b
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the entries say it all."""
+        return not (self.signs.any() or len(self.weights))
+
+    @cached_property
+    def term_sizes(self) -> Reals:
+        """The norm of each term of rank one."""
+        sizes: Reals = abs(self.weights) * (abs(self.factor) ** 2).sum(axis=0)
+        return sizes
+
+    @cached_property
+    def sizes(self) -> Reals:
+        """About ‖A_i‖_F, or 1 where that is 0."""
+        A, m = self.entries, len(self.b)
+        squares = np.bincount(A.owner, abs(A.data) ** 2, m)
+        sizes = np.sqrt(squares + np.bincount(self.owner, self.term_sizes**2, m))
+        return np.where(sizes > 0, sizes, 1.0)
+
+    @property
+    def unit(self) -> float:
+        """The size of X that the right-hand sides suggest."""
+        return float(np.linalg.norm(self.b / self.sizes)) or 1.0
+
+    def violations(self, values: Reals) -> Reals:
+        excess = values - self.b
+        return np.where(self.signs * excess > 0, 0.0, excess)
+
+    def signed(self, multipliers: Reals) -> Reals:
+        """The nearest multipliers of the right signs."""
+        return np.where(self.signs * multipliers < 0, 0.0, multipliers)
+
+    def slack(self, cost: Cost, multipliers: Reals) -> Cost:
+        """C − 𝒜*(μ), in a storage that does not depend on μ."""
+        S = cost.minus(self.entries.adjoint(multipliers))
+        if not len(self.weights):
+            return S
+        weights = -multipliers[self.owner] * self.weights
+        # A factorization needs every term to be there.
+        least = _TINY_WEIGHT / self._lengths
+        weights = np.where(abs(weights) < least, least, weights)
+        factor, weights = np.hstack([S.factor, self.factor]), np.r_[S.weights, weights]
+        explicit = S.explicit()
+        if isinstance(explicit, np.ndarray) or 2 * len(weights) > self.n:
+            return DenseCost(np.asarray(explicit + (factor * weights) @ hermitian(factor)))
+        return LowRankCost(LowRank(explicit, factor, weights))
+
+    def slack_error(self, cost: Cost, multipliers: Reals) -> float:
+        """A bound on the 2-norm of the rounding error that `slack` makes in 𝒜*(μ) and the terms."""
+        error, count = self.entries.adjoint_error(multipliers), len(self.weights)
+        if not count:
+            return error
+        terms = float(abs(multipliers[self.owner]) @ self.term_sizes) + cost.norm_bound
+        return error + gamma(count + len(cost.weights) + 6) * terms + 2 * count * _TINY_WEIGHT
+
+    @cached_property
+    def _lengths(self) -> Reals:
+        lengths: Reals = self.term_sizes / abs(self.weights)
+        return lengths
+
+    def factored(self) -> "ConstraintSet":
+        """The same constraints, up to rounding, with each dense matrix of rank one as a term."""
+        A = self.entries
+        counts = np.bincount(A.owner, minlength=len(self.b))
+        sides = np.bincount(A.owner[A.row == A.col], minlength=len(self.b))
+        is_dense = (sides >= _LEAST_FACTORED) & (counts == sides**2) & (counts >= self.n)
+        order, found = np.argsort(A.owner, kind="stable"), {}
+        for i, end in zip(np.flatnonzero(is_dense), np.cumsum(counts)[is_dense], strict=True):
+            own = order[end - counts[i] : end]
+            matrix = sparse.csr_array((A.data[own], (A.row[own], A.col[own])), (self.n, self.n))
+            if term := as_rank_one(matrix):
+                found[i] = term
+        if not found:
+            return self
+        kept = ~np.isin(A.owner, list(found))
+        columns, weights = zip(*found.values(), strict=True)
+        return ConstraintSet(
+            A.select(kept),
+            self.signs,
+            np.column_stack([self.factor, *columns]),
+            np.r_[self.weights, weights],
+            np.r_[self.owner, list(found)],
+        )
+
+
+def as_rank_one(matrix: Any) -> tuple[Array, float] | None:
+    """The v and w for which a Hermitian matrix is w·v·vᴴ up to rounding, if there are such."""
+    diagonal = matrix.diagonal().real
+    rows, pivot = np.flatnonzero(diagonal), int(abs(diagonal).argmax())
+    if not len(rows) or (matrix != 0).sum() != len(rows) ** 2:
+        return None
+    block = matrix[np.ix_(rows, rows)]
+    block = block if isinstance(block, np.ndarray) else block.toarray()
+    column, weight = np.zeros(len(diagonal), block.dtype), float(diagonal[pivot])
+    column[rows] = part = block[:, np.searchsorted(rows, pivot)] / weight
+    is_exact = abs(block - weight * np.outer(part, part.conj())).max() <= 1e-14 * abs(weight)
+    return (column, weight) if is_exact else None

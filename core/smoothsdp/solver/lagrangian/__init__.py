@@ -1,0 +1,1 @@
+"""The augmented Lagrangian, for the constraints that are kept on no manifold."""

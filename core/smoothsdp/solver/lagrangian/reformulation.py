@@ -1,0 +1,65 @@
+"""The problem that the rounds work on, and the way between it and the one that was given."""
+
+import numpy as np
+from scipy import sparse
+
+from smoothsdp.arrays import Array, Reals, inner
+from smoothsdp.low_rank import LowRank
+from smoothsdp.solver.constraint_sets import as_rank_one
+from smoothsdp.solver.costs import Cost, DenseCost, LowRankCost
+from smoothsdp.solver.lagrangian.blocks import Blocks
+from smoothsdp.solver.lagrangian.point import AugmentedPoint
+from smoothsdp.solver.lagrangian.ranks import Lowest
+from smoothsdp.solver.lagrangian.scaling import block_scales, scaled
+from smoothsdp.solver.lagrangian.slacks import Slacks
+from smoothsdp.solver.manifolds.partial import Partial
+
+_LEAST_FACTORED = 50
+
+
+class Reformulation:
+    """Matrices of rank one are factored, slacks become inequalities, and blocks are scaled."""
+
+    def __init__(self, cost: Cost, manifold: Partial) -> None:
+        self._slacks = Slacks(_factored(cost), manifold)
+        self.cost, self.manifold = self._slacks.cost, self._slacks.manifold
+        self.blocks = Blocks(self.cost, self.manifold.working)
+        self._scales = block_scales(self.manifold, self.blocks)[:, None]
+        if (self._scales != 1).any():
+            scales = self._scales[:, 0]
+            self.cost = self.cost.congruent(scales)
+            self.manifold = self.manifold.relaxed(scaled(self.manifold.working, scales))
+
+    def own_Y(self, Y: Array) -> Array:
+        return self._slacks.emptied(Y / self._scales)
+
+    def own_shift(self, shift: float) -> float:
+        """If λmin of its S is above minus this, that of the given S is above −shift."""
+        return shift * float(self._scales.min()) ** 2
+
+    def given_Y(self, point: AugmentedPoint) -> Array:
+        return self._slacks.filled(self._scales * point.Y, point.jacobian.values)
+
+    def given_trace(self, point: AugmentedPoint) -> float:
+        Y = self.given_Y(point)
+        return inner(Y, Y)
+
+    def given_multipliers(self, point: AugmentedPoint) -> Reals:
+        return point.multipliers + self._slacks.offsets
+
+    def given_value(self, point: AugmentedPoint) -> float:
+        return point.value + float(self._slacks.offsets @ self.manifold.b)
+
+    def given_lowest(self, lowest: Lowest) -> float:
+        groups = zip(lowest.values, self.blocks.groups, strict=True)
+        return min(
+            float((low / self._scales[rows[:, 0]] ** 2).min(initial=0)) for low, rows in groups
+        )
+
+
+def _factored(cost: Cost) -> Cost:
+    is_dense = isinstance(cost, DenseCost) and cost.n > _LEAST_FACTORED
+    if not is_dense or not (term := as_rank_one(cost.explicit())):
+        return cost
+    empty = sparse.csr_array((cost.n, cost.n))
+    return LowRankCost(LowRank(empty, term[0][:, None], np.array([term[1]])))

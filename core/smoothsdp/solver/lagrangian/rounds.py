@@ -1,0 +1,172 @@
+"""The outer iteration: minimise the augmented Lagrangian, then move its multipliers."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from smoothsdp.arrays import Array, Reals, gaussian, inner, with_columns
+from smoothsdp.options import SolverOptions
+from smoothsdp.solver.control import Control, Iterate
+from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.kernels.lanes import LANES
+from smoothsdp.solver.lagrangian.point import AugmentedPoint, Subproblem
+from smoothsdp.solver.lagrangian.preconditioners import Choice
+from smoothsdp.solver.lagrangian.ranks import Lowest, Ranks
+from smoothsdp.solver.lagrangian.reformulation import Reformulation
+from smoothsdp.solver.manifolds.partial import Partial
+from smoothsdp.solver.sdp import RESOLUTION
+from smoothsdp.solver.trust_regions import TrustRegions
+
+Report: TypeAlias = Callable[[Iterate, float, float], None]
+
+_CLIMBS_A_ROUND, _STEPS_A_DESCENT = 2, 50
+# The penalty grows unless a round cuts the violations to this share.
+_WANTED_RATE = 0.25
+_LARGEST_PENALTY = 1e20
+# Columns go whose weight is below this share of their block's largest.
+_VANISHED = 1e-10
+_DIVERGED = 1e20
+
+
+@dataclass(frozen=True)
+class Round:
+    """Where a subproblem was left, in the terms of the problem as it was given."""
+
+    Y: Array
+    multipliers: Reals
+    lowest: float
+    """λmin(S), or an estimate from above; 0 if that is less."""
+    has_diverged: bool
+    iterations: int
+    hessian_products: int
+
+
+class Rounds:
+    def __init__(
+        self,
+        cost: Cost,
+        manifold: Partial,
+        options: SolverOptions,
+        generator: np.random.Generator,
+        control: Control,
+        report: Report | None = None,
+    ) -> None:
+        """`report` hears of each step: its iterate, its value and the norm of its gradient."""
+        self._form = form = Reformulation(cost, manifold)
+        self._options, self._generator, self._control = options, generator, control
+        self._report, self._penalty = report, 1.0
+        self.largest_block = form.blocks.largest
+        self._max_rank = min(options.max_rank or manifold.n, self.largest_block)
+        self._ranks = Ranks(form.blocks, self._max_rank, generator, control)
+        self._choice = Choice(form.manifold, form.blocks)
+        self._sizes = form.manifold.working.sizes
+        self._unit = form.manifold.working.unit
+        # A penalty of 1 moves the multipliers by about ‖C‖_F for a violation of the size of b.
+        probes = form.cost.apply(gaussian(generator, (cost.n, 4), manifold.dtype))
+        size = float(np.linalg.norm(probes)) / 2 or 1.0
+        self._weights = ~manifold.is_kept * size / self._unit / self._sizes**2
+        self._trace_bound, self._norm = manifold.trace_bound, cost.norm
+
+    def run(self, start: Iterate | None) -> Iterator[Round]:
+        form, Y = self._form, self._first_point(start)
+        multipliers, previous = np.zeros(len(self._sizes)), math.inf
+        if start and start.multipliers is not None:
+            multipliers, self._penalty = start.multipliers, start.penalty
+        while True:
+            penalties = self._penalty * self._weights
+            subproblem = Subproblem(form.cost, form.manifold, multipliers, penalties, self._unit)
+            descent = TrustRegions(self._choice, self._control)
+            point, lowest, is_solved = self._minimise(AugmentedPoint(subproblem, Y), descent)
+            yield Round(
+                form.given_Y(point), form.given_multipliers(point), form.given_lowest(lowest),
+                self._has_diverged(point), descent.iterations, descent.hessian_products,
+            )  # fmt: skip
+            Y, multipliers, movement = point.Y, point.estimates, self._movement(point)
+            if not is_solved:
+                self._penalty /= 2
+            elif movement > _WANTED_RATE * previous:
+                growth = 10 if descent.iterations <= 3 else 3
+                self._penalty = min(growth * self._penalty, _LARGEST_PENALTY)
+            previous = movement
+
+    def _first_point(self, start: Iterate | None) -> Array:
+        manifold = self._form.manifold
+        if start:
+            Y: Array = start.Y.astype(manifold.dtype)
+        else:
+            rank = self._options.initial_rank or max(LANES, manifold.least_rank + 1)
+            Y = gaussian(self._generator, (manifold.n, min(rank, self._max_rank)), manifold.dtype)
+        Y = self._form.own_Y(Y)
+        Y = Y if start else Y * math.sqrt(self._unit / (inner(Y, Y) or 1))
+        return self._trimmed(manifold.restore(Y), 0.0)
+
+    def _trimmed(self, Y: Array, share: float) -> Array:
+        manifold = self._form.manifold
+        Y = self._ranks.trimmed(Y, share, manifold.least_rank * (manifold.least_rank > 1))
+        return manifold.restore(with_columns(Y, max(Y.shape[1], manifold.least_rank)))
+
+    def _minimise(
+        self, point: AugmentedPoint, descent: TrustRegions
+    ) -> tuple[AugmentedPoint, Lowest, bool]:
+        """The staircase: descend, and climb where S is more negative than the gradient explains."""
+        climbs = 0
+        while True:
+            began = self._choice.work
+            point, is_solved = self._descend(point, descent)
+            lowest = self._ranks.lowest(point, 0.2 * (self._choice.work - began))
+            needed = self._needed(point)
+            explained = 3 * max(point.gradient_norm, self._goal(point)) / point.length
+            is_blocked = lowest.least < -max(0.3 * needed, explained)
+            if not is_blocked or climbs == _CLIMBS_A_ROUND or self._control.expired():
+                return point, lowest, is_solved
+            Y = self._ranks.climb(point, lowest, min(0.05 * lowest.least, -0.1 * needed))
+            if Y is None:
+                return point, lowest, is_solved
+            point, climbs = point.moved_to(self._trimmed(Y, _VANISHED)), climbs + 1
+
+    def _descend(self, point: AugmentedPoint, descent: TrustRegions) -> tuple[AugmentedPoint, bool]:
+        """The point reached, and whether it is about as critical as was wanted."""
+        for step in range(_STEPS_A_DESCENT):
+            goal = max(self._goal(point), 0.2 * self._needed(point) * point.length)
+            is_done = self._control.expired() or self._has_diverged(point)
+            if is_done or (step and point.gradient_norm <= goal):
+                return point, True
+            following = descent.advance(point, max(point.gradient_norm / (goal or 1e-300), 2))
+            if not isinstance(following, AugmentedPoint):
+                return point, point.gradient_norm <= 10 * goal
+            point = following
+            if self._report:
+                iterate = Iterate(
+                    self._form.given_Y(point), point.subproblem.multipliers, self._penalty
+                )
+                self._report(iterate, self._form.given_value(point), point.gradient_norm)
+        return point, False
+
+    def _needed(self, point: AugmentedPoint) -> float:
+        """How negative λmin(S) may be in the end. No subproblem is solved much beyond that."""
+        trace = self._trace_bound if math.isfinite(self._trace_bound) else 0.0
+        trace = max(trace, self._form.given_trace(point), 1e-100)
+        gap = self._options.tolerance * abs(self._form.given_value(point))
+        return self._form.own_shift(0.7 * (gap / trace + RESOLUTION * self._norm))
+
+    def _goal(self, point: AugmentedPoint) -> float:
+        """A gradient that is small beside the next move of the multipliers, and what that is worth.
+
+        Where the violations are stationary that move is nothing, so they set a floor themselves.
+        """
+        stake = float(abs(point.estimates) @ abs(point.violations))
+        stuck = 1e-4 * min(self._movement(point), 1) * (point.cost.typical_norm or 1)
+        floor = stuck * point.length
+        return max(min(0.3 * point.pull, 3 * stake / point.length), floor)
+
+    def _movement(self, point: AugmentedPoint) -> float:
+        """The violations, and the slack of inequalities that still have multipliers."""
+        subproblem, rest = point.subproblem, ~point.manifold.is_kept
+        change = (point.estimates - subproblem.multipliers)[rest] / subproblem.penalties[rest]
+        return float(np.linalg.norm(change / self._sizes[rest])) / self._unit
+
+    def _has_diverged(self, point: AugmentedPoint) -> bool:
+        return inner(point.Y, point.Y) > _DIVERGED * self._unit

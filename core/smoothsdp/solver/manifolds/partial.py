@@ -1,0 +1,111 @@
+"""Constraints of which only a part, perhaps none, is kept as a manifold."""
+
+import copy
+import math
+from functools import cached_property
+
+import numpy as np
+
+from smoothsdp.arrays import Array, Reals, inner
+from smoothsdp.solver.constraint_sets import ConstraintSet
+from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.jacobians import Jacobians
+from smoothsdp.solver.manifolds.base import Sweeper
+from smoothsdp.solver.manifolds.free import Free
+from smoothsdp.solver.manifolds.product import Part, Product
+from smoothsdp.solver.manifolds.recognition import recognise_some
+from smoothsdp.solver.manifolds.trace_bounds import implied_trace_bound
+
+_MAX_GRAM = 1000
+# Y meets dependent constraints only roughly, and their gradients are no closer than that.
+_DEPENDENT = 1e-7
+
+
+class Partial(Product):
+    """Its geometry is that of the part. Its constraints, values and bound are those of the whole.
+
+    `multipliers` gives 0 for the rest, which an augmented Lagrangian looks after.
+    """
+
+    is_structured = False
+
+    def __init__(
+        self, constraints: ConstraintSet, is_complex: bool, given_bound: float | None
+    ) -> None:
+        parts, n = recognise_some(constraints, is_complex), constraints.n
+        self.is_kept, is_free = np.zeros(len(constraints.b), bool), np.ones(n, bool)
+        for part in parts:
+            self.is_kept[part.constraints], is_free[part.rows] = True, False
+        names = [*dict.fromkeys(part.manifold.name for part in parts), "lagrangian"]
+        if is_free.any():
+            none = np.zeros(0, np.int64)
+            free = Free(int(is_free.sum()), is_complex)
+            parts.append(Part(free, np.flatnonzero(is_free), none, np.zeros(0)))
+        super().__init__(constraints.entries, parts, is_complex)
+        self.name, self.radii = "+".join(names), None
+        self._constraints, self.given_bound = constraints, given_bound
+
+    def constraints(self) -> ConstraintSet:
+        return self._constraints
+
+    def relaxed(self, constraints: ConstraintSet) -> "Partial":
+        """The same manifold, beside other constraints in place of the rest."""
+        other = copy.copy(self)
+        other._constraints = other.working = constraints
+        other.jacobians = Jacobians(constraints)
+        return other
+
+    @cached_property
+    def working(self) -> ConstraintSet:
+        """The constraints in their quickest form. Proofs use them as they were given."""
+        return self._constraints.factored()
+
+    @cached_property
+    def jacobians(self) -> Jacobians:
+        return Jacobians(self.working)
+
+    @cached_property
+    def implied_bound(self) -> float:
+        of_parts = self._bound_of_parts
+        if math.isfinite(of_parts) and len({part.manifold.name for part in self._parts}) == 1:
+            return of_parts
+        return min(of_parts, implied_trace_bound(self._constraints, self.jacobians, self.dtype))
+
+    @property
+    def trace_bound(self) -> float:
+        if math.isinf(self.implied_bound) and self.given_bound:
+            return self.given_bound
+        return self.implied_bound
+
+    def bounds_trace_of(self, Y: Array) -> bool:
+        if math.isfinite(self.implied_bound):
+            return True
+        return inner(Y, Y) <= (self.given_bound or -1) * (1 + 1e-6)
+
+    def slack(self, cost: Cost, multipliers: Reals) -> Cost:
+        return self._constraints.slack(cost, multipliers)
+
+    def constraint_values(self, Y: Array) -> Reals:
+        return self.jacobians.at(Y.astype(self.dtype, copy=False)).values
+
+    def violations(self, Y: Array) -> Reals:
+        return self._constraints.violations(self.constraint_values(Y))
+
+    def is_smooth_at(self, Y: Array) -> bool | None:
+        """None with inequalities, and where there are too many constraints to tell."""
+        m, jacobian = len(self.b), self.jacobians.at(Y)
+        if (
+            self._constraints.signs.any()
+            or m > _MAX_GRAM
+            or m * self.jacobians.work(Y.shape[1]) > 2e7
+        ):
+            return None
+        gram = np.array([jacobian.measure(jacobian.combine(unit)) for unit in np.eye(m)])
+        typical = self.working.sizes * math.sqrt(inner(Y, Y) / self.n)
+        lengths = np.maximum(
+            np.sqrt(abs(gram.diagonal())), np.where(self.b, 1e-150, typical + 1e-150)
+        )
+        return bool(np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] > _DEPENDENT)
+
+    def sweeper(self, cost: Cost) -> Sweeper | None:
+        return None
