@@ -113,7 +113,10 @@ def _is_dense(source: Source, header: Line, m: int, sizes: Indices) -> bool:
     """Sparse lines have five numbers, of which the first four are indices."""
     lines = [line.text.split() for line in islice(source.lines(header), 20)]
     like_entries = [len(x) == 5 and all(word.isdigit() for word in x[:4]) for x in lines]
-    if all(like_entries) and all(1 <= float(words[1]) <= len(sizes) for words in lines):
+    entries = [words for words, is_like in zip(lines, like_entries, strict=True) if is_like]
+    if all(like_entries[:1]) and 2 * sum(1 <= float(x[1]) <= len(sizes) for x in entries) >= len(
+        lines
+    ):
         return False
     count = _dense_count(m, sizes)
     if count <= len(source.text) / 2:

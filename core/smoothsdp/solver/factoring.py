@@ -105,11 +105,12 @@ class Factorizer:
 
     @cached_property
     def _border(self) -> Border | None:
-        """Powers of two, which cause no rounding, bring it to the size of the low-rank term."""
+        """Powers of two, which cause no rounding, bring it to the size of the matrix."""
         factor, weights = self.cost.factor, self.cost.weights
         if not len(weights):
             return None
-        scales = np.ldexp(1.0, np.frexp(np.sqrt(abs(weights)) * np.sqrt(self.low_rank_size))[1])
+        size = max(self.low_rank_size, self.cost.explicit_norm)
+        scales = np.ldexp(1.0, np.frexp(np.sqrt(abs(weights)) * np.sqrt(size))[1])
         columns, corner = factor * scales, -scales * (scales / weights)
         if self.is_complex:
             return Border(_embedded(columns), np.repeat(corner, 2))

@@ -60,6 +60,8 @@ class _Judge:
             violation, error = self._violation(point), self._error(point, latest.lowest)
             point, lowest = self._with_early_multipliers(point, latest.lowest)
             is_feasible = violation <= self._allowed_violation
+            is_cheap = point.gain <= 0.3 * self._certifier.shift(point) * point.trace
+            self._rounds.is_feasible_enough = is_feasible and is_cheap
             if is_feasible and until_feasible:
                 return self._finish(Status.UNBOUNDED, point, lowest)
             if solution := (self._if_solved if is_feasible else self._if_infeasible)(point, lowest):

@@ -68,6 +68,8 @@ class Rounds:
         probes = form.cost.apply(gaussian(generator, (cost.n, 4), manifold.dtype))
         size = float(np.linalg.norm(probes)) / 2 or 1.0
         self._weights = ~manifold.is_kept * size / self._unit / self._sizes**2
+        self.is_feasible_enough = False
+        """Set between rounds. A lower penalty then takes rounding noise out of the multipliers."""
         self._trace_bound, self._norm = manifold.trace_bound, cost.norm
 
     def run(self, start: Iterate | None) -> Iterator[Round]:
@@ -85,7 +87,9 @@ class Rounds:
                 self._has_diverged(point), descent.iterations, descent.hessian_products,
             )  # fmt: skip
             Y, multipliers, movement = point.Y, point.estimates, self._movement(point)
-            if not is_solved:
+            if self.is_feasible_enough and movement <= self._options.tolerance:
+                self._penalty /= 5
+            elif not is_solved:
                 self._penalty /= 2
             elif movement > _WANTED_RATE * previous:
                 growth = 10 if descent.iterations <= 3 else 3
