@@ -65,11 +65,16 @@ def read_body(layout: Layout, names: list[int], numbers: Mapping[int, str]) -> B
 def _is_all_data(columns: dict[int, Array], names: list[int], layout: Layout) -> bool:
     """False if a name is missing, or the table may have a total or repeat its header."""
     return not any(
-        (np.strings.strip(columns[k]) == b"").any()
+        _has_blank(columns[k])
         or is_total(columns[k][-1].decode())
         or (columns[k] == layout.heading(k).encode()).any()
         for k in names
     )
+
+
+def _has_blank(names: Array) -> bool:
+    suspects = names[names.view(np.uint8)[:: names.itemsize] <= ord(" ")]
+    return bool((np.strings.strip(suspects) == b"").any())
 
 
 def _rows_of_data(layout: Layout, names: list[int], blank: list[int]) -> list[Row]:

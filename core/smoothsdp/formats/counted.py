@@ -70,13 +70,13 @@ def _may_count(source: Source, header: Line, sizes: list[int]) -> bool:
 def _is_metis(source: Source, header: Line, sizes: list[int], widths: Counter[int]) -> bool:
     if len(sizes) > 2 and not re.fullmatch(r"[01]{1,3}", header.text.split()[2]):
         return False
-    if len(sizes) > 2 and len(widths) > 2:
+    if len(widths) > 2 and (len(sizes) > 2 or 2 * widths[3] < widths.total() == 50):
         return True
     # Lines of one length, as in a regular graph, can be told only by reading them all.
     if not 0 < sizes[0] <= source.text.count("\n") + 1 or not sizes[1]:
         return False
     if len(widths) == 1 and len(sizes) == 2 and sizes[0] * max(widths) != 2 * sizes[1]:
-        if sum(widths.values()) == 50 and "\n\n" not in source.text.rstrip():
+        if widths.total() == 50 and "\n\n" not in source.text.rstrip():
             return False
     with suppress(InvalidProblem):
         metis.read(source.silent())

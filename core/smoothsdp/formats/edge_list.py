@@ -173,14 +173,14 @@ def _is_header_an_edge(layout: Layout, nodes: Array, weight: int | None) -> bool
     header = layout.header
     if not header or header not in layout.above or layout.sheet.source.options.header is not None:
         return False
-    ends, known = headings.find_ends(header), set(nodes.tolist())
+    if (ends := headings.find_ends(header)) and len(header.cells) > 2:
+        return False
+    known = set(nodes.tolist())
     if weight is not None and headings.may_be_weight(header.cell(weight)):
         is_heading = headings.find_weight(header, []) is not None
-        return not (ends or is_heading) and (set(header.cells[:2]) <= known)
+        return not is_heading and (set(header.cells[:2]) <= known)
     first, second = ends or _ends(layout)
-    return bool({header.cell(first), header.cell(second)} & known) and (
-        not ends or len(header.cells) == 2
-    )
+    return bool({header.cell(first), header.cell(second)} & known)
 
 
 def _check_above(layout: Layout, nodes: Array, first: int, second: int) -> None:
@@ -210,10 +210,10 @@ def _check_names(nodes: Array, layout: Layout) -> None:
             f"the table is neither a square matrix nor an edge list, since {quoted(fractions[0])} "
             "is no node; if it is one, add the header source,target"
         )
-    words = [name for name in names if not name.isdigit()]
+    words = [name for name in names if not name.isdigit()] if any(map(str.isdigit, some)) else []
     if 0 < len(words) < len(names) / 4:
         source.warn("odd_names", f"most nodes are numbers, but {quoted(words[0])} is one too")
-    elif len(set(keys := _folded(names))) < len(names):
+    elif (keys := _folded(names)) and len(set(keys)) < len(names):
         seen: dict[str, str] = {}
         k = next(k for k, key in enumerate(keys) if seen.setdefault(key, names[k]) != names[k])
         twins = f"{quoted(seen[keys[k]])} and {quoted(names[k])}"
@@ -221,6 +221,7 @@ def _check_names(nodes: Array, layout: Layout) -> None:
 
 
 def _folded(names: list[str]) -> list[str]:
-    """Without case, width or a last full stop. One string is faster than many."""
-    joined = unicodedata.normalize("NFKC", "\n".join(names) + "\n").casefold()
-    return joined.replace(".\n", "\n").split("\n")[:-1]
+    """Without case, width or a last full stop. Nothing, if that changes no name."""
+    joined = "\n".join(names) + "\n"
+    folded = unicodedata.normalize("NFKC", joined).casefold().replace(".\n", "\n")
+    return [] if folded == joined else folded.split("\n")[:-1]

@@ -6,12 +6,13 @@ and whether each neighbour has an edge weight after it. A node without neighbour
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from smoothsdp.arrays import Indices, Reals
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats.content import Entries
+from smoothsdp.formats.content import Entries, Symmetry
 from smoothsdp.formats.notation import check_finite, read_numbers
 from smoothsdp.formats.numbers import find_header
 from smoothsdp.formats.source import Line, Source
@@ -58,8 +59,13 @@ def read(source: Source) -> Entries:
     if not np.array_equal(np.sort(keys), np.sort(mirrored)):
         is_one_way = ~np.isin(keys, mirrored)
         refuse(is_one_way, row, lambda k: f"its neighbour {col[k] + 1} does not list it in turn")
+    # With weights, both halves are kept for their comparison.
+    symmetry: Symmetry = "general"
+    if not is_weighted:
+        is_kept, symmetry = row <= col, "symmetric"
+        row, col, weights = row[is_kept], col[is_kept], weights[is_kept]
     return Entries(
-        (n, n), row, col, weights, "general", 1, True, lambda k: f"line {numbers[row[k]]}"
+        (n, n), row, col, weights, symmetry, 1, True, lambda k: f"line {numbers[row[k]]}"
     )
 
 
@@ -89,10 +95,12 @@ def _read_lines(source: Source, header: Line, n: int) -> tuple[Reals, Indices, I
     def locate(k: int) -> str:
         return f"line {numbers[np.searchsorted(np.cumsum(lengths), k, 'right')]}: the value"
 
-    try:
-        values = np.fromstring(body, sep=" ") if len(words) else np.zeros(0)
-    except ValueError:
-        values = np.zeros(0)
+    values = np.zeros(0)
+    for dtype in (int, float) if len(words) else ():  # Integers are parsed far faster.
+        with suppress(ValueError):
+            values = np.fromstring(body, dtype, sep=" ").astype(float)
+            if abs(values).max(initial=0) < 2**53 or dtype is float:
+                break
     if len(values) != len(words):
         cells = re.findall(r"[^\0- ]+", body)
         values = read_numbers(cells, source, locate)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from smoothsdp.arrays import Array, Indices
+from smoothsdp.formats.notation import is_number
 from smoothsdp.formats.source import Source
 
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,18}", re.A)
@@ -41,12 +42,14 @@ def number_names(cells: Array, source: Source) -> tuple[Array, Indices]:
 
     Integers are sorted, and text stays in order of appearance.
     """
-    if cells.dtype != object and (grouped := _group_packed(cells)):
-        distinct, codes = grouped
+    if cells.dtype != object:
+        distinct, codes = _group_packed(cells)
         integers = _plain_integers(distinct)
+        if integers is None and _is_tidy(distinct):
+            return np.array(_decoded(distinct), dtype=object), codes
         ids = as_ids(_decoded(distinct), source) if integers is None else integers
     else:
-        names, codes = _group(cells.tolist() if cells.dtype == object else _decoded(cells))
+        names, codes = _group(cells.tolist())
         ids = as_ids(names, source)
     # Two spellings may have become one id.
     if ids.dtype != object:
@@ -60,7 +63,7 @@ def number_names(cells: Array, source: Source) -> tuple[Array, Indices]:
 
 
 def _decoded(cells: Array) -> list[str]:
-    return [cell.decode() for cell in cells.tolist()]
+    return b"\0".join(cells.tolist()).decode().split("\0")
 
 
 def _group(names: list[str]) -> tuple[list[str], Indices]:
@@ -69,24 +72,35 @@ def _group(names: list[str]) -> tuple[list[str], Indices]:
     return list(places), codes
 
 
-def _group_packed(cells: Array) -> tuple[Array, Indices] | None:
-    """The same by sorting hashes, which is several times faster. None if two hashes collide."""
-    words = cells.view(np.uint64).reshape(len(cells), -1)
-    hashes = words[:, 0].copy()
+def _group_packed(cells: Array) -> tuple[Array, Indices]:
+    """The same by a table of each hash's first cell. The few cells that collide are sorted."""
+    words, count = cells.view(np.uint64).reshape(len(cells), -1), len(cells)
+    keys, bits = words[:, 0] * _MIXERS[0], count.bit_length() + 1
     for k in range(1, words.shape[1]):
-        hashes = (hashes ^ (hashes >> np.uint64(29))) * _MIXERS[k] + words[:, k]
-    distinct, codes = np.unique(hashes, return_inverse=True)
-    first = np.full(len(distinct), len(cells))
-    np.minimum.at(first, codes, np.arange(len(cells)))
-    if words.shape[1] > 1 and not np.array_equal(np.take(words[first], codes, axis=0), words):
-        return None
-    order = np.argsort(first)
-    place = np.empty(len(order), np.int32)
-    place[order] = np.arange(len(order))
-    return cells[first[order]], place[codes]
+        keys ^= words[:, k]
+        keys *= _MIXERS[k]
+    keys >>= np.uint64(64 - bits)
+    table, positions = np.full(1 << bits, count, np.int32), np.arange(count, dtype=np.int32)
+    np.minimum.at(table, keys.view(np.int64), positions)
+    first = table.take(keys.view(np.int64))
+    has_collided = np.zeros(count, bool)
+    has_collided[np.flatnonzero(words.take(first, axis=0) != words) // words.shape[1]] = True
+    if len(collided := np.flatnonzero(has_collided)):
+        _, earliest, which = np.unique(cells[collided], return_index=True, return_inverse=True)
+        first[collided] = collided[earliest[which]]
+    is_first = first == positions
+    return cells[is_first], (np.cumsum(is_first, dtype=np.int32) - 1)[first]
+
+
+def _is_tidy(names: Array) -> bool:
+    """Whether they are text that `as_ids` would leave as it is."""
+    is_text = not is_number(names[0].decode()) and names.tobytes().isascii()
+    return is_text and np.array_equal(np.strings.strip(names), names)
 
 
 def _plain_integers(names: Array) -> Array | None:
+    if not names[0].isdigit():
+        return None
     lengths = np.strings.str_len(names)
     is_padded = np.strings.startswith(names, b"0") & (lengths > 1)
     if np.strings.isdigit(names).all() and lengths.max() <= 18 and not is_padded.any():

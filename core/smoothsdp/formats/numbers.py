@@ -3,10 +3,12 @@
 import io
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from smoothsdp.arrays import Indices, Reals
 from smoothsdp.errors import InvalidProblem, quoted
@@ -110,11 +112,14 @@ def _load(source: Source, body: str, width: int) -> Reals | None:
         body = body.replace(",", ".") if shows_decimal_comma(body[:100_000]) else body
     elif source.options.decimal == ",":
         return None
-    try:
-        values = np.loadtxt(io.BytesIO(body.encode(errors="replace")), ndmin=2, encoding="utf-8")
-    except ValueError:
-        return None
-    return values if values.shape[1] == width else None
+    data = body.encode(errors="replace")
+    # Integers are parsed several times faster, and the first two columns usually are some.
+    for whole in dict.fromkeys([width, min(width, 2), 0]):
+        fields = np.dtype([(str(k), "i8" if k < whole else "f8") for k in range(width)])
+        with suppress(ValueError):
+            table = np.loadtxt(io.BytesIO(data), fields, ndmin=1, encoding="utf-8")
+            return structured_to_unstructured(table, np.dtype(float))
+    return None
 
 
 def _read_carefully(source: Source, lines: Iterable[Line], columns: list[str]) -> Reals:
