@@ -13,10 +13,14 @@ find_python() {
     return 1
 }
 
+checksum() {
+    { echo "$root" "$venv"; cat "$root/$1" "$root/pyproject.toml"; } | cksum
+}
+
 # set_up LOCK_FILE: install those pins and this checkout, unless that is done already.
 set_up() {
     stamp="$venv/installed-$1"
-    wanted=$({ echo "$root" "$venv"; cat "$root/$1" "$root/pyproject.toml"; } | cksum)
+    wanted=$(checksum "$1")
     if [ -x "$venv/bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; then
         return
     fi
@@ -29,4 +33,5 @@ set_up() {
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps \
         --force-reinstall --editable "$root" >&2
     echo "$wanted" >"$stamp"
+    checksum requirements.lock >"$venv/installed-requirements.lock" # Every lock holds these pins.
 }

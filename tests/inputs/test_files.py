@@ -239,6 +239,7 @@ def test_a_bad_file_is_refused_by_its_cause(data, message):
         FILES["mat compressed"][1],
         FILES["xlsx"][1],
     ],
+    ids=lambda _: "",
 )
 def test_unpacking_is_limited(data):
     with pytest.raises(InvalidProblem, match="unpacks to more than the limit of 1000"):

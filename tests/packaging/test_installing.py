@@ -4,11 +4,12 @@ import subprocess
 import sys
 import tomllib
 from importlib import metadata
+from pathlib import Path
 
 import pytest
 
 import smoothsdp
-from support.processes import ROOT
+from support.processes import ROOT, TINY, clean_environment
 
 
 def lend_pinned_dependencies(packages):
@@ -48,12 +49,24 @@ def test_the_wheel_serves_outside_the_checkout(processes):
     assert client.solve(data={"kind": "maxcut"}, files={"graph": file})["rounding"]["value"] == 12
 
 
-@pytest.mark.parametrize("lock", ["requirements.lock", "requirements-dev.lock"])
+@pytest.mark.parametrize(
+    "lock", ["requirements.lock", "requirements-dev.lock", "requirements-bench.lock"]
+)
 def test_every_dependency_is_pinned_without_a_url(lock):
     lines = (ROOT / lock).read_text().splitlines()
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+( ; .*)?", line) for line in lines)
+    assert set(lines) >= set((ROOT / "requirements.lock").read_text().splitlines())
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert {re.split(r"[\[<>=]", each)[0] for each in wanted} <= {x.split("==")[0] for x in lines}
+
+
+def test_the_scripts_of_the_readme(processes):
+    if not (Path(sys.prefix) / "installed-requirements-dev.lock").exists():
+        pytest.skip("this environment was not made by scripts/test")
+    _, client = processes.serve(launcher=[ROOT / "scripts/serve"], venv=sys.prefix)
+    assert client.solve(json=TINY)["status"] == "optimal"
+    one_test = [ROOT / "scripts/test", "-n0", f"{__file__}::test_the_public_names_exist"]
+    subprocess.run(one_test, env=clean_environment(venv=sys.prefix), check=True)
 
 
 def loaded_by(code):

@@ -6,7 +6,9 @@ import subprocess
 
 import jsonschema
 import pytest
+from typer.testing import CliRunner
 
+from smoothsdp_service.cli import cli
 from smoothsdp_worker.settings import Settings
 from support.processes import ROOT
 
@@ -91,10 +93,37 @@ def test_the_answer_in_the_readme_is_the_real_one(service):
 
 
 @pytest.mark.parametrize("code", [code for page in PAGES for code in code_blocks(page, "python")])
-def test_each_python_block_in_the_docs_prints_what_it_says(code, monkeypatch, capsys):
+def test_each_python_block_in_the_docs_prints_what_it_says(service, code, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    exec(code, {})
+    exec(code.replace("localhost:8000", str(service.base_url)), {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*# (.*)", code)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "smoothsdp solve ex" in page.read_text()]
+)
+def test_each_command_in_the_docs_succeeds(service, page, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(code_blocks(page, "sh")).splitlines():
+        command, *words = line.replace("localhost:8000", str(service.base_url)).split()
+        if command.endswith("smoothsdp"):
+            done = CliRunner().invoke(cli, words)
+            assert done.exit_code == 0, done.output
+
+
+def test_the_readme_has_no_command_that_no_test_runs():
+    commands = {line.split()[0] for line in "".join(code_blocks(PAGES[0], "sh")).splitlines()}
+    assert commands == {"scripts/serve", "scripts/test", "curl", ".venv/bin/smoothsdp"}
+
+
+def test_every_link_in_the_docs_leads_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else [""]
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
 
 
 def test_every_setting_is_documented():
