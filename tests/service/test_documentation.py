@@ -123,7 +123,9 @@ def test_every_link_in_the_docs_leads_somewhere():
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else [""]
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
+            assert anchor in [
+                re.sub("[?`]", "", heading).lower().replace(" ", "-") for heading in headings
+            ], anchor
 
 
 def test_every_setting_is_documented():

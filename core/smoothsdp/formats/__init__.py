@@ -76,7 +76,7 @@ _FOREIGN = {
 def read_file(source: Source, format_name: str | None = None) -> tuple[str, Content]:
     """The name of a file's format, and what it holds."""
     name = None if format_name is None else _known(format_name)
-    if not source.data.strip():
+    if not source.data or source.data.isspace():
         raise InvalidProblem("the file is empty")
     if name not in FORMATS and workbook.recognises(source):
         meaning = None if name == "csv" else name

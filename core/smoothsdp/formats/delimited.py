@@ -89,7 +89,7 @@ class Delimited(Sheet):
 
     def load(self, first: Row, roles: Mapping[int, Role], width: int) -> dict[int, Array] | None:
         start = sum(len(line) + 1 for line in islice(_lines(self._text), first.number))
-        body = self._text[start:].rstrip("\n").encode(errors="replace")
+        body = self._text[start:].encode(errors="replace")
         if b"\0" in body or (self.separator == " " and not body.isascii()):
             return None
         sample = [row for row in self.head if row.number >= first.number]
@@ -120,11 +120,13 @@ class Delimited(Sheet):
         self, body: bytes, roles: Mapping[int, Role], width: int, size: int
     ) -> dict[int, Array] | None:
         types = {"number": "f8", "name": f"S{size}", "blank": "S1"}
-        line = body[: (body + b"\n").index(b"\n")].decode(errors="replace")
+        line = io.BytesIO(body).readline().rstrip(b"\n").decode(errors="replace")
         count = max(width, len(_split(line, self.separator)))
         roles = {**dict.fromkeys(range(width, count), "blank"), **roles}
         fields = np.dtype([(str(k), types[roles.get(k, "blank")]) for k in range(count)])
-        lines = body.count(b"\n") + 1
+        lines = (
+            body.count(b"\n", 0, max(len(body) - 100, 0)) + body[-100:].rstrip().count(b"\n") + 1
+        )
         if 3 * lines * fields.itemsize > max(64 * len(body), 1 << 20):
             return None
         self.source.limits.check_memory(3 * lines * fields.itemsize, "reading this file")
@@ -140,7 +142,7 @@ class Delimited(Sheet):
         )
         if is_quoting_doubtful or any(table[str(k)].any() for k in roles if roles[k] == "blank"):
             return None
-        return {k: np.ascontiguousarray(table[str(k)]) for k in roles}
+        return {k: np.ascontiguousarray(table[str(k)]) for k in roles if roles[k] != "blank"}
 
     def check_careful_reading(self, width: int) -> None:
         size = _CAREFUL_BYTES_A_CELL * min(width * self._text.count("\n"), len(self._text))

@@ -31,5 +31,5 @@ def _bytes_in(value: Any) -> int:
     if isinstance(value, BaseModel) or is_dataclass(value):
         parts = vars(value).values()
     else:
-        parts = value if isinstance(value, list) else ()
+        parts = value if isinstance(value, list | tuple) else ()
     return sum(map(_bytes_in, parts))

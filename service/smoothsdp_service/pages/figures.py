@@ -7,7 +7,7 @@ import numpy as np
 from markupsafe import Markup
 
 from smoothsdp.arrays import Array, Sparse
-from smoothsdp.result import Answer, Sample
+from smoothsdp.result import Result, Sample
 from smoothsdp_service.pages.drawing import HEIGHT, WIDTH, Chart, Drawing, cells
 
 _MOST_POINTS, _MOST_CELLS_A_SIDE = 1500, 48
@@ -49,14 +49,21 @@ def spectrum(singular_values: list[float], numerical_rank: int) -> Figure | None
     return Figure("Singular values of Y", caption, chart.markup())
 
 
-def picture(answer: Answer | None, Y: Array, adjacency: Sparse | None) -> Figure | None:
-    """`adjacency` and `Y` may be missing or empty, where they are too large to load for a page."""
-    if answer is None:
-        if not Y.size:
-            return None
-        top = Y[:_MOST_CELLS_A_SIDE]
-        caption = f"The first {len(top)} rows and columns of X: blue is positive, orange negative."
-        return _figure(caption, cells("X", (top @ top.conj().T).real))
+def _corner(result: Result) -> Figure | None:
+    if not len(top := result.Y[:_MOST_CELLS_A_SIDE]):
+        return None
+    X, part = (top @ top.conj().T).real, np.zeros(len(top))
+    for block in result.blocks or []:  # Between the blocks, YYᴴ means nothing.
+        rows = np.arange(block.start, min(block.start + block.size, len(top)))
+        part[rows] = rows if block.is_diagonal else block.start
+    caption = f"The first {len(top)} rows and columns of X: blue is positive, orange negative."
+    return _figure(caption, cells("X", X * (part[:, None] == part)))
+
+
+def picture(result: Result, adjacency: Sparse | None) -> Figure | None:
+    """`adjacency` and Y may be missing or empty, where they are too large to load for a page."""
+    if (answer := result.rounding) is None:
+        return _corner(result)
     if answer.assignment is not None and answer.nodes is not None:
         return _sides(answer.assignment, answer.nodes, adjacency)
     if answer.rows is not None and answer.columns is not None:

@@ -45,7 +45,7 @@ def report(record: JobRecord, backend: Backend) -> dict[str, Any]:
             graph: WeightedGraph = dict(artifacts.load_problem(record.id))["graph"]
             adjacency = graph.adjacency
     drawn = [
-        figures.picture(result.rounding, result.Y, adjacency),
+        figures.picture(result, adjacency),
         figures.convergence(result.stats.history),
         figures.spectrum(result.theory.singular_values, result.theory.numerical_rank),
     ]
