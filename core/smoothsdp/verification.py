@@ -91,6 +91,9 @@ class _Check:
         ):
             yield "kind, Y or multipliers: they do not fit this problem"
             return
+        if (result.sense == "min") != (self.sdp.factor > 0):
+            yield f"sense: the result is for {result.sense}, and this problem is not"
+            return
         if not (
             np.isfinite(Y).all()
             and np.isfinite(multipliers).all()
@@ -129,8 +132,8 @@ class _Check:
         factor = np.hstack([C.factor, given.factor[:, weights != 0]])
         return LowRank(C.sparse - adjoint, factor, np.r_[C.weights, -weights[weights != 0]]), size
 
-    def _violation(self, Y: Array, b: Array) -> tuple[float, float]:
-        """The largest, against these right-hand sides; and the size of the terms that cancel."""
+    def _violations(self, Y: Array, b: Array) -> tuple[Array, Array]:
+        """Against these right-hand sides; and the sizes of the terms that cancel in them."""
         given, A = self.constraints, self.constraints.entries
         X = sum(column[A.row] * column[A.col].conj() for column in Y.T)
         along = (abs(hermitian(given.factor) @ Y) ** 2).sum(axis=1)
@@ -140,7 +143,7 @@ class _Check:
         )
         excess = np.bincount(owner, terms, len(b)) - b
         violations = np.where(given.signs * excess > 0, 0, abs(excess))
-        return float(violations.max()), float(np.bincount(owner, abs(terms), len(b)).max())
+        return violations, np.bincount(owner, abs(terms), len(b))
 
     def _ray(self, C: LowRank) -> Iterator[str]:
         ray, A, is_infeasible = (
@@ -166,7 +169,7 @@ class _Check:
             if not ray.violation * reach < 1:
                 yield f"ray: it rules out only the traces below {1 / ray.violation:g}"
         elif ray and not is_infeasible and D is not None and D.ndim == 2 and len(D) == A.n:
-            violation, size = self._violation(D, 0 * A.b)
+            violation, size = (float(each.max()) for each in self._violations(D, 0 * A.b))
             yield from _differs("ray: ⟨C,D⟩", -1.0, float(np.vdot(D, C @ D).real), 1e-6)
             yield from _differs("ray.violation", ray.violation, violation, 50 * _NOISE * size)
             if not violation * self.sdp.cost.norm_bound * _FAR <= A.sizes.max():
@@ -176,11 +179,18 @@ class _Check:
 
     def _feasibility(self) -> Iterator[str]:
         b, claimed = self.constraints.b, self.result.certificate.infeasibility
-        violation, size = self._violation(self.result.Y, b)
+        violations, sizes = self._violations(self.result.Y, b)
+        violation, size, lengths = violations.max(), sizes.max(), self.constraints.sizes
         infeasibility, noise = violation / (abs(b).max() or 1), _NOISE * size / (abs(b).max() or 1)
         yield from _differs("infeasibility", claimed, infeasibility, 50 * noise + 1e-9 * claimed)
         is_solved = self.result.status in (Status.OPTIMAL, Status.CONVERGED, Status.UNBOUNDED)
-        if is_solved and not claimed <= max(self.problem.options.tolerance, RESOLUTION):
+        allowed = max(self.problem.options.tolerance, RESOLUTION)
+        # A large right-hand side must not hide the violation of a small one.
+        own = (
+            allowed * (abs(b) + 1e-3 * lengths * np.vdot(self.result.Y, self.result.Y).real)
+            + 50 * _NOISE * sizes
+        )
+        if is_solved and not (claimed <= allowed and (violations <= own)[b != 0].all()):
             yield f"status: it is {self.result.status}, but Y is not feasible"
 
     def _bound(self, trace: float) -> Iterator[str]:
@@ -189,6 +199,10 @@ class _Check:
         if bound is None or R is None:
             if result.status == Status.OPTIMAL or bound is not None:
                 yield "bound: neither it nor the status optimal can stand without a trace bound"
+            deficit = -certificate.lambda_min * trace * abs(sdp.factor)
+            allowed = sdp.allowed_gap(self.problem.options.tolerance, result.objective, trace)
+            if result.status == Status.CONVERGED and not deficit <= 2 * allowed:
+                yield "status: it is converged, but S is far from semidefinite"
             return
         if not sdp.manifold.trace_bound * (1 - 1e-6) <= R:
             yield f"trace_bound: the constraints allow a trace of {sdp.manifold.trace_bound:g}"

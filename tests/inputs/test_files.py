@@ -1,4 +1,5 @@
 import gzip
+import json
 import pickle
 
 import networkx as nx
@@ -110,7 +111,16 @@ def test_the_corners_of_the_graph_formats(data, format, nodes, pairs):
     assert edges_in(data) == dict.fromkeys(map(frozenset, pairs), 1)
 
 
-@pytest.mark.parametrize("write", [nx.write_gml, nx.write_graphml, None])
+@pytest.mark.parametrize(
+    "write",
+    [
+        nx.write_gml,
+        nx.write_graphml,
+        nx.write_gexf,
+        lambda graph, file: file.write(json.dumps(nx.node_link_data(graph)).encode()),
+        None,
+    ],
+)
 def test_networkx_graphs_keep_names_weights_and_lone_nodes(write):
     graph = nx.MultiDiGraph([("Zoë", "b <&>", {"weight": 2.5}), ("b <&>", "Zoë", {"weight": 2.5})])
     graph.add_edge("Zoë", "c")

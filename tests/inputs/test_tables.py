@@ -84,6 +84,24 @@ def test_a_matrix_however_it_is_saved(header, rows):
         ("node1,node2\na,b\nb,c\n", [("a", "b"), ("b", "c")], ["header_assumed"]),
         ("a,b,weight\na,b,2\nb,c,3\n", [("a", "b", 2), ("b", "c", 3)], []),
         ("a,b\n1,2\n2,a\n", [("a", "b"), ("1", "2"), ("2", "a")], []),
+        (",source,target\n0,a,b\n1,b,c\n", [("a", "b"), ("b", "c")], []),
+        ('"from" "to"\n"1" "a" "b"\n"2" "b" "c"\n', [("a", "b"), ("b", "c")], []),
+        ("Unnamed: 0,u,v\n7,1,2\n3,2,3\n", [(1, 2), (2, 3)], []),
+        (",0,1\n0,5,6\n1,6,7\n2,7,9\n", [(5, 6), (6, 7), (7, 9)], []),
+        ("0,1,2\na,b,5\nb,c,7\n", [("a", "b", 5), ("b", "c", 7)], ["weights_assumed"]),
+        ("0,a,b,5\n1,b,c,7\n", [("a", "b", 5), ("b", "c", 7)], []),
+        (
+            text_of((k, k + 7, k + 8, 2) for k in range(5)),
+            [(k, k + 1, 2) for k in range(7, 12)],
+            ["columns_ignored"],
+        ),
+        ("a -> b 2\nb -> c 3\n", [("a", "b", 2), ("b", "c", 3)], ["columns_ignored"]),
+        ("1 - 2\n2 - 3\n3 - 1\n", [(1, 2), (2, 3), (3, 1)], ["columns_ignored"]),
+        ("a pp b\nb pd c\n", [("a", "b"), ("b", "c")], ["columns_ignored"]),
+        ("0 1 {'Weight': 2.0}\n1 2 {}\n", [(0, 1, 2), (1, 2)], []),
+        ("0 1 {'cost': 2.0}\n1 2 {}\n", [(0, 1), (1, 2)], ["weights_assumed"]),
+        ("a;b;1.200\nb;c;950\n", [("a", "b", 1.2), ("b", "c", 950)], ["decimal_assumed"]),
+        ("3\n1 2\n2 3\n", [(1, 2), (2, 3)], ["lines_skipped"]),
         ("x y\n1 2\n2 3\n", [(1, 2), (2, 3)], []),
         ("0 1\n1 2\n0 2\n", [(0, 1), (1, 2), (0, 2)], []),
         ("1 2\n2 3\n", [(1, 2), (2, 3)], []),
@@ -201,6 +219,9 @@ GRID = np.arange(36).reshape(6, 6) + 0.5
         (text_of(GRID).replace("12.5", "#N/A"), "line 3: the value in column 1 '#N/A'"),
         (text_of(LABELLED[:-1]), "the column 'Cy' has no row"),
         ("source,target\n", "no rows"),
+        ("Ann-Bo 2\nBo-Cy 3\nCy-Di 1\n", "two nodes in one word"),
+        ("1: 2\n2: 3\n3: 4\n", "a list of neighbours"),
+        ("(0, 1, 2.0)\n(1, 2, 3.0)\n", "in brackets"),
         (text_of(LABELLED[:1]), "a header without rows"),
         (text_of(LABELLED).replace("Zoë,0.0", "Zoë,"), "line 2: the value in column 2 is empty"),
         (text_of(A).replace("0.0", "n/a", 1), "line 1: the value in column 1 'n/a'"),
@@ -215,11 +236,22 @@ def test_a_fault_in_a_table_is_named(text, message):
 
 @pytest.mark.parametrize(
     "text",
-    ["1.5\n-2\n3\n", "1.5,-2,3", "g\n1,5\n-2\n3\n", ",0\n0,1.5\n1,-2\n2,3\n", "a,1.5\nb,-2\nc,3"],
+    [
+        "1.5\n-2\n3\n",
+        "1.5,-2,3",
+        "g\n1,5\n-2\n3\n",
+        ",0\n0,1.5\n1,-2\n2,3\n",
+        "a,1.5\nb,-2\nc,3",
+        "0\n1.5\n-2.0\n3.0\n",
+    ],
 )
 def test_vectors(text):
     problem = smoothsdp.validate(kind="trust_region", H=np.eye(3), g=text.encode(), radius=1)
     assert problem.g.tolist() == [1.5, -2, 3]
+
+
+def test_years_as_headings():
+    assert matrix_in(b"country,2019,2020\na,1,2\nb,3,4\n").tolist() == [[1, 2], [3, 4]]
 
 
 def test_complex_cells_as_numpy_and_matlab_write_them():

@@ -5,6 +5,7 @@ import asyncio
 import httpx
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -46,6 +47,13 @@ REQUESTS = {
     "string": {"kind": "maxcut", "graph": {"file": str(PETERSEN), "format": "gset"}},
     "bytes": {"kind": "maxcut", "graph": b"1,2,3\n2,3,4\n1,3,5\n", "format": "edge_list"},
     "networkx": {"kind": "maxcut", "graph": GRAPH},
+    "frame of edges": {
+        "kind": "maxcut",
+        "graph": pd.DataFrame({"source": [0, 1, 2], "target": [1, 2, 0], "weight": [2, 5, 1]}),
+    },
+    "labelled frame": {"kind": "maxcut", "graph": nx.to_pandas_adjacency(GRAPH)},
+    "series": {"kind": "trust_region", "H": pd.DataFrame(np.eye(2)), "g": pd.Series([1, 2])},
+    "complex lists": {"kind": "phase_sync", "H": H.tolist()},
     "arcs": {"kind": "maxcut", "graph": GRAPH.to_directed()},
     "tuples as nodes": {"kind": "maxcut", "graph": nx.grid_2d_graph(2, 3)},
     "edge array": {"kind": "maxcut", "graph": {"edges": np.array([[5, 6], [6, 9]])}},
@@ -79,6 +87,11 @@ def test_the_client_takes_what_the_library_takes(client, name):
     assert smoothsdp.verify(REQUESTS[name], there)
     if here.rounding and here.rounding.nodes is not None:
         assert there.rounding.nodes.tolist() == here.rounding.nodes.tolist()
+
+
+def test_frames_keep_their_meaning(client):
+    assert client.solve(REQUESTS["frame of edges"]).rounding.value == 7
+    assert client.solve(REQUESTS["labelled frame"]).rounding.nodes.tolist() == list(GRAPH)
 
 
 def test_a_lost_answer_makes_no_second_job_and_arrays_go_as_binary(service, client):
@@ -134,8 +147,11 @@ def test_it_comes_back_when_told_to(monkeypatch):
 
 def test_the_asynchronous_client(service):
     async def run():
+        heard = asyncio.Queue()
         async with AsyncClient(str(service.base_url), trust_env=False) as client:
             cycles = [client.solve(kind="maxcut", graph=nx.cycle_graph(n)) for n in (4, 5, 6)]
+            await client.solve(TINY, on_progress=heard.put)
+            assert (await heard.get()).kind == "sdp"
             return await asyncio.gather(*cycles), await client.validate(TINY)
 
     results, description = asyncio.run(run())

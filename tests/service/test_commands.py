@@ -67,7 +67,7 @@ def test_further_fields_and_files(where):
         ([*PETERSEN, "--tolerance", 5], 1, "options.tolerance"),
         ([*PETERSEN, "--out", "answer.txt"], 1, "must end in"),
         ([*PETERSEN, "--set", "radius"], 2, "NAME=VALUE"),
-        (PETERSEN[:1], 1, "say what to solve with --kind"),
+        (PETERSEN[:1], 2, "say what to solve"),
         (["missing.txt"], 1, "missing.txt: No such file"),
     ],
 )

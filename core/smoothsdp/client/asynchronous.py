@@ -1,7 +1,7 @@
 """The client for asyncio."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Awaitable, Mapping
 from contextlib import closing
 from typing import Any, Self, TypeVar
 
@@ -95,7 +95,12 @@ class AsyncClient:
                 value: T = end.value
                 return value
 
-    async def _take(self, step: Call | float) -> httpx.Response | httpx.TransportError | None:
+    async def _take(
+        self, step: Call | float | Awaitable[Any]
+    ) -> httpx.Response | httpx.TransportError | None:
+        if isinstance(step, Awaitable):
+            await step
+            return None
         if not isinstance(step, Call):
             await asyncio.sleep(step)
             return None

@@ -1,7 +1,7 @@
 """The client whose methods block."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Awaitable, Mapping
 from contextlib import closing
 from typing import Any, Self, TypeVar
 
@@ -105,7 +105,11 @@ class Client:
                 value: T = end.value
                 return value
 
-    def _take(self, step: Call | float) -> httpx.Response | httpx.TransportError | None:
+    def _take(
+        self, step: Call | float | Awaitable[Any]
+    ) -> httpx.Response | httpx.TransportError | None:
+        if isinstance(step, Awaitable):
+            raise TypeError("on_progress is async, which takes an AsyncClient")
         if not isinstance(step, Call):
             time.sleep(step)
             return None

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Array
-from smoothsdp.graph_objects import edges_of, is_networkx
+from smoothsdp.foreign import edges_of, is_networkx, without_pandas
 
 Parts: TypeAlias = list[tuple[str, tuple[str | None, IO[bytes] | bytes]]]
 
@@ -41,8 +41,13 @@ class _Form:
     def plain(self, value: Any, name: str, least: int) -> Any:
         """The value in JSON's terms. An array of `least` entries or more becomes a file."""
         takes_file = name in _TAKE_FILES
+        if name == "problem" and isinstance(value, str) and "\n" in value:  # The file's text.
+            value = value.encode()
         if is_networkx(value):
             value = _graph_fields(value)
+        value = value.read() if isinstance(value, io.BufferedIOBase) else without_pandas(value)
+        if isinstance(value, range | Set):  # Such as networkx's views of nodes and edges.
+            value = list(value)
         if isinstance(value, bytes) or (takes_file and isinstance(value, str | os.PathLike)):
             file = value if isinstance(value, bytes) else self._open(Path(value))
             return self._attach(file)["file"] if name == "file" else self._attach(file)
@@ -52,15 +57,19 @@ class _Form:
         if isinstance(value, list | tuple):
             if set(map(type, value)) <= {int, float, str}:
                 return value
+            if takes_file and _has_complex(value):
+                return self._dense(np.array(value), least)
             return [self.plain(item, name, _LEAST_ENTRIES_A_PART) for item in value]
         if sparse.issparse(value):
             return self._sparse(value, least)
-        if isinstance(value, np.generic | complex) and np.iscomplexobj(value):
-            raise TypeError(f"{name}: give complex numbers in a numpy array")
         if hasattr(value, "__array__"):
             if np.ma.is_masked(value):
                 raise ValueError(f"{name}: the array has masked entries; fill them in")
             return self._dense(np.asarray(value), least if takes_file else None)
+        if not isinstance(value, str | int | float | None):
+            raise TypeError(
+                f"{name}: a {type(value).__name__} cannot be sent; give a list or an array"
+            )
         return value
 
     def _dense(self, array: Array, least: int | None) -> Any:
@@ -90,6 +99,14 @@ class _Form:
         name = f"part{len(self.parts)}"
         self.parts.append((name, (name, file)))
         return {"file": name}
+
+
+def _has_complex(value: Any) -> bool:
+    return (
+        any(map(_has_complex, value))
+        if isinstance(value, list | tuple)
+        else isinstance(value, complex)
+    )
 
 
 def _graph_fields(graph: Any) -> dict[str, Any]:

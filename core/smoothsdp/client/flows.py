@@ -1,16 +1,18 @@
 """What the client says to the service and makes of its answers, apart from how it waits.
 
-A flow yields a `Call` to get the answer to it, or a number of seconds to sleep. So the blocking
-client and the asynchronous one run the same flows.
+A flow yields a `Call` to get the answer to it, a number of seconds to sleep, or what a
+listener returned to be awaited. So the blocking client and the asynchronous one
+run the same flows.
 """
 
+import inspect
 import io
 import math
 import os
 import random
 import time
 import uuid
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Awaitable, Callable, Generator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
@@ -24,8 +26,8 @@ from smoothsdp.jobs import Job, JobPage
 from smoothsdp.result import Description, Result
 
 T = TypeVar("T")
-Flow: TypeAlias = Generator["Call | float", Any, T]
-Listener: TypeAlias = Callable[[Job], None]
+Flow: TypeAlias = Generator["Call | float | Awaitable[Any]", Any, T]
+Listener: TypeAlias = Callable[[Job], object]
 
 _WORTH_RETRYING = {429, 502, 503, 504}
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
@@ -84,8 +86,8 @@ class Flows:
             began = time.monotonic()
             seconds = max(0, min(_WATCH_SECONDS if listener else _WAIT_SECONDS, deadline - began))
             job = yield from self.job(job, seconds)
-            if listener:
-                listener(job)
+            if listener and inspect.isawaitable(heard := listener(job)):
+                yield heard
             if job.state.has_ended:
                 return job
             if time.monotonic() >= deadline:

@@ -42,6 +42,7 @@ FORMATS = {
     "matrix_market": Format(matrix_market.read, matrix_market.recognises),
     "json": Format(json_text.read, json_text.recognises),
     "graphml": Format(networks.read_graphml, networks.is_graphml),
+    "gexf": Format(networks.read_gexf, networks.is_gexf),
     "gml": Format(networks.read_gml, networks.is_gml),
     "g2o": Format(g2o.read, g2o.recognises),
     "dimacs": Format(dimacs.read, dimacs.recognises),
@@ -104,6 +105,8 @@ def evident_format(source: Source) -> str | None:
             _refuse_binary(source)
         if recognises and recognises(source):
             return name
+    if source.text[:200].lstrip().startswith("<?xml"):
+        raise InvalidProblem("the file is XML, but neither GraphML nor GEXF; save it as CSV")
     return None
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem
 from smoothsdp.formats.names import LONGEST_PACKED
-from smoothsdp.formats.notation import is_number, shows_decimal_comma
+from smoothsdp.formats.networks import weight_attribute
+from smoothsdp.formats.notation import is_ambiguous, is_number, shows_decimal_comma
 from smoothsdp.formats.sheet import Role, Row, Sheet, to_row
 from smoothsdp.formats.source import Source
 
@@ -32,7 +33,7 @@ class Delimited(Sheet):
     def __init__(self, source: Source) -> None:
         self.source = source
         source.limits.check_memory(_PLAIN_BYTES_A_BYTE * len(source.data), "reading this file")
-        text = _without_attributes(source.text)
+        text = _without_attributes(source)
         declared = _DECLARED.match(text)
         text = text[declared.end() :] if declared else text
         # With a line end before every line, patterns begin with a literal and are found fast.
@@ -99,6 +100,9 @@ class Delimited(Sheet):
             body = body.translate(_SWAPPED_MARKS)
         elif self.source.options.decimal == ",":
             return None
+        elif self.separator == ";" and "." in numbers:
+            if all(is_ambiguous(word) for word in numbers.split() if "." in word):
+                return None
         if is_swapped and self.source.options.decimal == ".":
             return None
         names = [row.cell(k) for row in sample for k in roles if roles[k] == "name"]
@@ -173,13 +177,18 @@ def _without_comments(text: str, mark: str) -> tuple[str, dict[int, str]]:
     return "".join([*pieces, text[position:]]), comments
 
 
-def _without_attributes(text: str) -> str:
+def _without_attributes(source: Source) -> str:
     """networkx ends each edge with a dict of its attributes, of which the weight is kept."""
+    text, chosen = source.text, source.options.weight
     if not re.search(r"[\s,]\{('[^\n]{0,500})?\}[ \t]*$", text[:4096], re.MULTILINE):
         return text
+    keys = set(re.findall(r"'([^'\n]{1,100})': ", text))
+    key = weight_attribute(keys, source)
+    source.options = source.options.model_copy(update={"weight": chosen and None})
+    pattern = re.compile(rf"'{re.escape(key or '')}': (?:np\.\w+\()?([^,}})]+)")
 
     def weight(attributes: re.Match[str]) -> str:
-        found = re.search(r"'weight': (?:np\.\w+\()?([^,})]+)", attributes[0])
+        found = pattern.search(attributes[0]) if key else None
         return found[1] if found else "1"
 
     return re.sub(r"\{[^\n{]*\}[ \t]*$", weight, text, flags=re.MULTILINE)

@@ -44,7 +44,7 @@ def read_table(layout: Layout) -> Table:
     if labels is not None and labels.dtype != object and not layout.heading(label or 0):
         if not _counts(labels):
             _warn(source, "first row and column of numbers, whose corner is empty,")
-    table = _without_numbering(Table(values, names=labels), heads, source)
+    table = _without_numbering(Table(values, names=labels), heads, layout)
     if source.wanted in SQUARE and heads is not None and table.values.shape[1] == len(heads):
         table, kept = _matched(table, heads, source)
         unused += [k for at, k in enumerate(columns) if at not in kept]
@@ -80,8 +80,16 @@ def _counts(values: Array) -> bool:
     return len(values) > 1 and is_run([f"{value.real:.17g}" for value in values[:200]])
 
 
-def _without_numbering(table: Table, heads: Array | None, source: Source) -> Table:
+def _without_numbering(table: Table, heads: Array | None, layout: Layout) -> Table:
     """A first row or column that only numbers the others shows in the shape that is wanted."""
+    source, (top, *below) = layout.sheet.source, layout.sample
+    # pandas heads a series of floats with 0.
+    has_bare_zero = (
+        top.cells == ["0"]
+        and len(below) > 1
+        and all("." in row.cells[0] for row in below)
+        and any(row.cells[0].endswith(".0") for row in below)
+    )
     values, names = table.values, table.names
     rows, columns = values.shape
     may_have_header = heads is None and source.options.header is None
@@ -99,6 +107,9 @@ def _without_numbering(table: Table, heads: Array | None, source: Source) -> Tab
         if names is None and columns == 2 < rows and _counts(values[:, 0]):
             _warn(source, "first column")
             return Table(values[:, 1:])
+        if may_have_header and has_bare_zero:
+            _warn(source, "first row")
+            return Table(values[1:])
     elif may_have_header and rows > 2 and columns > 1 and _counts(values[0]) and not values[0, 0]:
         if (values[1:] != np.rint(values[1:])).mean() > 0.5:
             _warn(source, "first row")

@@ -40,6 +40,7 @@ def read_edges(layout: Layout) -> Entries:
             raise InvalidProblem(f"{layout.sheet.at(layout.sample[0])} is a header without rows")
         source.warn("columns_ignored", f"the text in column {unused[0] + 1} plays no part")
     _check_names(nodes, layout)
+    _check_ends(layout, first, second)
     row, col = rows[::2], rows[1::2]
     if layout.sheet.unit == "line" and _KONECT_BIPARTITE.match(source.text):
         source.warn("bipartite", "each column counts its own nodes, now called L… and R…")
@@ -93,7 +94,20 @@ def _ends(layout: Layout) -> tuple[int, int]:
             ):
                 del columns[0]
             columns = [k for k in columns if k != weight]
-        if len(layout.textual) > 1 and set(columns[:2]) & set(layout.numeric) == {columns[0]}:
+        if not layout.header and len(columns) > 2 and _is_connective(layout, columns):
+            del columns[1]
+        elif (
+            not layout.header
+            and len(columns) > 3
+            and layout.sheet.separator == ","
+            and not layout.textual
+        ):
+            if len(layout.sample) > 2 and is_run(layout.column(columns[0])):
+                layout.sheet.source.warn(
+                    "columns_ignored", "the first column counts the rows, and was taken as an index"
+                )
+                del columns[0]
+        elif len(layout.textual) > 1 and set(columns[:2]) & set(layout.numeric) == {columns[0]}:
             columns = layout.textual  # Names follow a number, which is no node.
         ends = columns[0], columns[1]
     named = [
@@ -121,9 +135,10 @@ def _weight(layout: Layout, ends: list[int]) -> int | None:
         return None if chosen is False else _named_column(layout, chosen, "weight")
     if layout.header and (named := headings.find_weight(layout.header, ends)) is not None:
         return named
-    others = [k for k in layout.numeric if k not in ends]
+    others = [k for k in layout.numeric if k not in ends and not _is_row_index(layout, k, ends)]
     remedy = "set file_options.weight to the heading of the weights, or to false"
     if layout.header and any(map(layout.heading, others)):
+        has_others = bool(others)
         others = [k for k in others if headings.may_be_weight(layout.heading(k))]
         if len(others) > 1:
             names = quoted([layout.heading(k) for k in others])
@@ -131,7 +146,7 @@ def _weight(layout: Layout, ends: list[int]) -> int | None:
         if others:
             taken = f"the column {quoted(layout.heading(others[0]))} was taken as the weights"
             source.warn("weights_assumed", f"{taken}; if that is wrong, {remedy}")
-        elif len(layout.numeric) > len(set(layout.numeric) & set(ends)):
+        elif has_others:
             source.warn("weights_assumed", f"every weight is 1; if that is wrong, {remedy}")
     elif len(others) > 1:
         source.warn(
@@ -141,12 +156,32 @@ def _weight(layout: Layout, ends: list[int]) -> int | None:
     return others[0] if others else None
 
 
+def _is_row_index(layout: Layout, column: int, ends: list[int]) -> bool:
+    """As pandas and R write one, before the other columns."""
+    if column > min(ends):
+        return False
+    return (
+        headings.is_index(layout.heading(column))
+        if layout.header
+        else is_run(layout.column(column))
+    )
+
+
+def _is_connective(layout: Layout, columns: list[int]) -> bool:
+    """Whether the second column links the other two, as in `a -> b` or Cytoscape's `a pp b`."""
+    first, middle, last = (set(layout.column(k)) for k in columns[:3])
+    if any(map(is_number, middle)):
+        return False
+    is_sign = not any(letter.isalnum() for cell in middle for letter in cell)
+    return is_sign or (bool(first & last) and not middle & (first | last))
+
+
 def _settle_header(layout: Layout) -> Layout:
     """Where all cells are words, a header shows only in what it says, and in naming no node."""
     if layout.header or layout.numeric or len(layout.sample) < 2:
         return layout
     sheet, first = layout.sheet, layout.sample[0]
-    columns = layout.textual[:2]
+    columns = list(_ends(layout)) if len(layout.textual) > 1 else []
     cells = [first.cell(k) for k in columns]
     later = (row for row in sheet.rows() if row.number > first.number)
     if len(cells) < 2 or any(row.cell(k) in cells for row in later for k in columns):
@@ -195,6 +230,35 @@ def _check_above(layout: Layout, nodes: Array, first: int, second: int) -> None:
                         f"{layout.sheet.at(row)}, {quoted(row.cells)}, names a node, but is no "
                         "edge like those below it; correct it, or remove it"
                     )
+
+
+def _check_ends(layout: Layout, first: int, second: int) -> None:
+    """Other ways to write a graph split into cells too, which are no nodes."""
+    if layout.header:
+        return
+    sheet, row, cells = layout.sheet, layout.sample[0], layout.column(first)
+    is_joined = second in layout.numeric and first in layout.textual
+    for is_so, what in [
+        (all(cell[:1] in ("(", "[") and cell[-1] not in ")]" for cell in cells), "in brackets"),
+        (all(cell.endswith(":") for cell in cells), "a list of neighbours"),
+        (is_joined and all(re.search(r".[-–>].", cell) for cell in cells), "two nodes in one word"),
+    ]:
+        if is_so:
+            raise InvalidProblem(
+                f"{sheet.at(row)}, {quoted(row.cells)}, seems to be {what}; write each edge as "
+                "'node,node,weight', or add the header source,target if these are the nodes"
+            )
+    if is_joined and all(map(is_number, layout.column(second))):
+        sheet.source.warn(
+            "odd_names",
+            "the first column has words and the second numbers; both were taken as nodes",
+        )
+    elif row.cells == ["0", "1", "2"]:
+        sheet.source.warn(
+            "header_assumed",
+            f"{sheet.at(row)} was taken as an edge; if it is pandas' header, set "
+            "file_options.header to true",
+        )
 
 
 def _check_names(nodes: Array, layout: Layout) -> None:

@@ -46,11 +46,17 @@ def find_layout(sheet: Sheet, has_header: bool | None) -> Layout:
         typical = typical[:-1]  # It may be a footer.
     width = Counter(len(row.cells) for row in typical).most_common(1)[0][0]
     start = _first_data_row(head, typical, width)
+    is_count = len(head[start].cells) == 1 < width and head[start].cells[0].isdigit()
+    start += is_count and len(head) > start + 2  # Some files begin with their number of rows.
     if named is not None:
         start = named + 1 + any(_holds_units(row, head[named]) for row in head[named + 1 :][:1])
     elif has_header is not False:
         is_above = start > 0 and len(head[start - 1].cells) >= width - 1
-        start += _has_numbers_as_header(head[start:]) or bool(has_header and not is_above)
+        start += (
+            _has_numbers_as_header(head[start:])
+            or _numbers_text(head[start:])
+            or bool(has_header and not is_above)
+        )
     above, sample = head[:start], head[start:]
     while len(sample) > 1 < width and is_prose(sample[-1]):
         sample.pop()
@@ -148,11 +154,27 @@ def _has_numbers_as_header(rows: list[Row]) -> bool:
         return False
     # A symmetric matrix repeats its first row in its first column too, so labels must be ids.
     are_labels = len(labels) > 1 and set(labels) <= set(names) and all(map(str.isdigit, labels))
+    if corner and not any(map(is_number, labels)):
+        years = [int(name) for name in names if re.fullmatch(r"(19|20)\d\d", name)]
+        are_years = len(years) == len(names) > 1 and years == sorted(set(years))
+        is_unlike = not any(re.fullmatch(r"(19|20)\d\d", row.cells[-1]) for row in rows[1:3])
+        return (are_years and is_unlike) or (is_index(corner) and all(map(str.isdigit, names)))
     if corner:
         return (
             are_labels and (is_index(corner) or is_run(labels)) and not _MISSING.fullmatch(corner)
         )
     return are_labels or is_run(names) or not any(map(is_number, labels))
+
+
+def _numbers_text(rows: list[Row]) -> bool:
+    """Whether the first row counts 0, 1, … above two columns of words, as pandas writes it."""
+    below = [row.cell(k) for row in rows[1:] for k in (0, 1)]
+    return (
+        bool(below)
+        and rows[0].cells[:1] == ["0"]
+        and is_run(rows[0].cells)
+        and not any(map(is_number, below))
+    )
 
 
 def _choose_header(above: list[Row], width: int) -> Row | None:

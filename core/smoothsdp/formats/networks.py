@@ -1,5 +1,6 @@
-"""networkx's graphs, and the GML and GraphML files that it reads."""
+"""networkx's graphs, and the GML, GraphML and GEXF files that it reads."""
 
+import io
 import re
 import warnings
 from collections.abc import Callable
@@ -27,6 +28,10 @@ def is_graphml(source: Source) -> bool:
     return re.search(r"<graphml[\s>]", source.text[:4096]) is not None
 
 
+def is_gexf(source: Source) -> bool:
+    return re.search(r"<gexf[\s>]", source.text[:4096]) is not None
+
+
 def read_gml(source: Source) -> Entries:
     start = _GML_START.search(source.text)
     if not start:
@@ -40,13 +45,23 @@ def read_gml(source: Source) -> Entries:
 
 
 def read_graphml(source: Source) -> Entries:
-    if "<!ENTITY" in source.text:
-        raise InvalidProblem("the GraphML file defines XML entities; save it without them")
-    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", source.text)
+    text = _bare_xml(source)
     graph = _parse(source, "GraphML file", lambda nx: nx.parse_graphml(text, force_multigraph=True))
     # igraph and yEd number the nodes n0, n1, …, and keep their names apart.
     is_numbered = all(re.fullmatch(r"n\d+", node) for node in graph)
     return _entries(graph, _labels(graph, ["name", "label"] if is_numbered else []), source)
+
+
+def read_gexf(source: Source) -> Entries:
+    file = io.BytesIO(_bare_xml(source).encode(errors="replace"))
+    graph = _parse(source, "GEXF file", lambda nx: nx.read_gexf(file))
+    return _entries(graph, _labels(graph, ["label"]), source)
+
+
+def _bare_xml(source: Source) -> str:
+    if "<!ENTITY" in source.text:
+        raise InvalidProblem("the file defines XML entities; save it without them")
+    return re.sub(r"^\s*<\?xml[^>]*\?>", "", source.text)
 
 
 def _parse(source: Source, what: str, parse: Callable[[Any], Any]) -> Any:
@@ -75,7 +90,7 @@ def _entries(graph: Any, names: list[str], source: Source) -> Entries:
 
     defaults = graph.graph.get("edge_default")
     defaults = defaults if isinstance(defaults, dict) else {}
-    key = _weight_attribute({*defaults, *(key for edge in edges for key in edge[2])}, source)
+    key = weight_attribute({*defaults, *(key for edge in edges for key in edge[2])}, source)
     given = [edge[2].get(key, defaults.get(key, 1)) for edge in edges]
     words = [f"{value:.17e}" if isinstance(value, float) else str(value) for value in given]
     weights = read_numbers(words, source, lambda k: f"{locate(k)}: its weight")
@@ -89,7 +104,7 @@ def _entries(graph: Any, names: list[str], source: Source) -> Entries:
     return Entries((len(nodes),) * 2, row, col, weights, "symmetric", 0, True, locate, nodes)
 
 
-def _weight_attribute(keys: set[str], source: Source) -> str | None:
+def weight_attribute(keys: set[str], source: Source) -> str | None:
     chosen = source.options.weight
     if chosen is False:
         return None

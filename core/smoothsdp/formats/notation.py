@@ -107,16 +107,20 @@ def _groups_thousands(
     if is_decimal != is_grouping and (is_grouping or mark == "." or other not in seen["decimal"]):
         return is_grouping
     if not any(seen.values()):
-        if mark == ".":
+        if mark == "." and usual != ",":
             return False
         if usual:
-            role = "a decimal mark" if usual == "," else "grouping thousands"
+            groups = mark == "," and usual != ","
+            name, role = (
+                "comma" if mark == "," else "point",
+                "grouping thousands" if groups else "a decimal mark",
+            )
             source.warn(
                 "decimal_assumed",
-                f"{what}: the comma was taken as {role}; if that is wrong, set "
+                f"{what}: the {name} was taken as {role}; if that is wrong, set "
                 "file_options.decimal",
             )
-            return usual != ","
+            return groups
     raise InvalidProblem(
         f"{what} may have a decimal mark, or may group thousands; set file_options.decimal to "
         '"," or "."'

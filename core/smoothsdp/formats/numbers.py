@@ -78,7 +78,11 @@ def find_header(source: Source) -> tuple[Source, Line | None]:
     if len(cells) == 2 and (mark := re.search("[,;]", line.text)):
         # It was saved from a spreadsheet. Where the rows are no longer, it is a table of pairs.
         below = next(source.lines(line), None)
-        if not below or len(below.text.strip(mark[0]).split(mark[0])) != 3:
+        if (
+            not below
+            or line.text[0] == mark[0]
+            or len(below.text.strip(mark[0]).split(mark[0])) != 3
+        ):
             return source, None
         source = source.with_text(source.text.replace(mark[0], " "))
         line = line._replace(text=" ".join(cells))

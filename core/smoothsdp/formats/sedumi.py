@@ -103,10 +103,10 @@ def _vector(arrays: dict[str, Any], name: str, length: int) -> Any:
     value = arrays.get(name, arrays.get(name.upper()))
     if value is None:
         raise InvalidProblem(f"the SeDuMi file has no {name}")
-    row = sparse.coo_array(value.astype(complex).reshape(1, -1))
+    row = sparse.coo_array(value.astype(complex).T.reshape(1, -1))  # A matrix goes by columns.
     if row.shape[1] <= 1 and not row.nnz:
         return sparse.coo_array((1, length))
-    if row.shape[1] != length or max(value.shape) != length:
+    if row.shape[1] != length:
         raise InvalidProblem(f"{name} has {row.shape[1]} entries, but {length} are needed")
     return row
 

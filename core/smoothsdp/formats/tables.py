@@ -42,8 +42,13 @@ def _meaning(layout: Layout) -> str:
     options, heads = source.options, set(layout.header.cells if layout.header else [])
     if label is not None and len(layout.sample) > 1 and len(layout.textual) <= 2:
         cells = layout.column(label)
-        if len(layout.numeric) >= len(set(cells) & heads) >= max(2, len(cells) - 1):
+        rows = len(cells) - headings.is_total(cells[-1])
+        columns = len(set(layout.numeric) - {label})
+        if columns >= rows and len(set(cells) & heads) >= max(2, len(cells) - 1):
             return "table"
+        is_indexed = label in layout.numeric and not layout.heading(label)
+        if source.wanted == "graph" and is_indexed and rows > columns < _MOST_EDGE_COLUMNS:
+            return "edge_list"
     is_declared = bool(layout.header and headings.find_ends(layout.header))
     is_declared |= bool(options.source or options.target or options.weight is not None)
     if source.wanted == "graph":

@@ -9,8 +9,8 @@ from pydantic import PlainSerializer
 
 from smoothsdp.arrays import Array, Sparse
 from smoothsdp.errors import InvalidProblem
+from smoothsdp.foreign import edges_of, is_networkx
 from smoothsdp.formats.content import Entries, Table
-from smoothsdp.graph_objects import edges_of, is_networkx
 from smoothsdp.inputs import assembly, schemas
 from smoothsdp.inputs.dense import describe, is_sequence, to_array
 from smoothsdp.inputs.matrices import as_request, read_listing
@@ -31,6 +31,8 @@ def read_graph(value: Any, field: FieldReading) -> WeightedGraph:
     value, nodes = field.open(value, "graph"), None
     if is_networkx(value):
         value = edges_of(value)
+    if isinstance(value, Mapping) and value.keys() & {"links", "directed"}:
+        value = _from_node_link(value)
     if isinstance(value, Mapping) and "adjacency" in value:
         expect_keys(value, "a graph", ["adjacency", "nodes"], [])
         value, nodes = value["adjacency"], read_nodes(value["nodes"])
@@ -49,6 +51,19 @@ def read_graph(value: Any, field: FieldReading) -> WeightedGraph:
     adjacency = _undirected(entries, nodes, field)
     check_scale(adjacency)
     return WeightedGraph(adjacency, nodes)
+
+
+def _from_node_link(value: Mapping[Any, Any]) -> dict[str, Any]:
+    """The JSON of networkx and D3."""
+    try:
+        links = value["links" if "links" in value else "edges"]
+        edges = [[e["source"], e["target"], e.get("weight", e.get("value", 1))] for e in links]
+        return {"edges": edges, "nodes": [node["id"] for node in value["nodes"]]}
+    except (KeyError, TypeError):
+        raise InvalidProblem(
+            'a node-link graph has "nodes", each with an "id", and "links" or "edges", each with '
+            'a "source" and a "target"'
+        ) from None
 
 
 def _read_edges(value: Mapping[Any, Any]) -> tuple[Entries, Array]:

@@ -10,6 +10,7 @@ from pydantic import PlainValidator, ValidationError, ValidationInfo
 
 from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem, quoted
+from smoothsdp.foreign import without_pandas
 from smoothsdp.formats import read_file
 from smoothsdp.formats.content import Document
 from smoothsdp.formats.hints import FileOptions, Hints, Wanted
@@ -57,7 +58,7 @@ class FieldReading:
     def open(self, value: Any, wanted: Wanted = "matrix") -> Any:
         """The content of the file that the value refers to, or else the value itself."""
         settings = dict(self.reading.settings.get(self.name, {}))
-        value = in_lower_case(value)
+        value = in_lower_case(without_pandas(value))
         if isinstance(value, Mapping) and "file" in value:
             expect_keys(value, "a file reference", ["file"], ["format", *FileOptions.model_fields])
             settings |= value

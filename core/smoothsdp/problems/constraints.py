@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer
 from scipy import sparse
 
 from smoothsdp.arrays import Array, diagonal_matrix, hermitian, is_complex
-from smoothsdp.errors import InvalidProblem, inside
+from smoothsdp.errors import InvalidProblem, inside, quoted
 from smoothsdp.inputs import schemas
 from smoothsdp.inputs.assembly import ROUNDING
 from smoothsdp.inputs.dense import to_array
@@ -190,13 +190,23 @@ TraceBound = Annotated[Number | None, Field(ge=_LEAST, le=_MOST)]
 _SIGNS = {"=": 0.0, "<=": -1.0, ">=": 1.0}
 
 
+def _relations(given: Any) -> Any:
+    def known(word: Any) -> str:
+        if word not in (*_SIGNS, "=="):
+            raise InvalidProblem(f"unknown relation {quoted(word)}; use =, <= or >=")
+        return "=" if word == "==" else str(word)
+
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    return list(map(known, given)) if isinstance(given, list | tuple) else known(given)
+
+
 class Linear(Fields):
     """⟨A_i,X⟩ = b_i, or ≤, or ≥."""
 
     type: Literal["linear"]
     A: MatrixList
     b: NumberOrVector
-    relations: Relation | list[Relation] = "="
+    relations: Annotated[Relation | list[Relation], BeforeValidator(_relations)] = "="
     """One for all, or one for each."""
     trace_bound: TraceBound = None
     """Your word that an optimal X has no larger trace. Used if the constraints imply no bound."""

@@ -75,10 +75,29 @@ class ConstraintSet:
         sizes = np.sqrt(squares + np.bincount(self.owner, self.term_sizes**2, m))
         return np.where(sizes > 0, sizes, 1.0)
 
-    @property
+    @cached_property
     def unit(self) -> float:
-        """The size of X that the right-hand sides suggest."""
-        return float(np.linalg.norm(self.b / self.sizes)) or 1.0
+        """The size of X that the right-hand sides ask for. A loose inequality asks for nothing."""
+        return float(np.linalg.norm(self.violations(0 * self.b) / self.sizes)) or self._least_unit
+
+    @cached_property
+    def reach(self) -> float:
+        """The size of X that the loosest constraint leaves room for."""
+        return float(abs(self.b / self.sizes).max())
+
+    @cached_property
+    def _least_unit(self) -> float:
+        units = abs(self.b / self.sizes)
+        return float(units[units > 0].min()) if units.any() else 1.0
+
+    def scales(self, Y: Array) -> Reals:
+        """What each violation is measured by: its own b, and a little of the terms that cancel."""
+        A, lengths, m = self.entries, np.linalg.norm(Y, axis=1), len(self.b)
+        terms = np.bincount(A.owner, abs(A.data) * lengths[A.row] * lengths[A.col], m)
+        along = np.linalg.norm(hermitian(self.factor) @ Y, axis=1) ** 2
+        terms = terms + np.bincount(self.owner, abs(self.weights) * along, m)
+        scales: Reals = np.where(self.b, abs(self.b), self.sizes * self._least_unit) + 1e-3 * terms
+        return scales
 
     def violations(self, values: Reals) -> Reals:
         excess = values - self.b

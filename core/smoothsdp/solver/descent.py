@@ -42,6 +42,10 @@ class Descent:
         return self._warm_up is not None
 
     @property
+    def steps(self) -> int:
+        return self._trust_regions.iterations
+
+    @property
     def work(self) -> float:
         """Nanoseconds spent on this floor, roughly."""
         return self._product_work * (1.5 * self._sweeps + 4 * self._trust_regions.hessian_products)

@@ -24,6 +24,8 @@ from smoothsdp.solver.threads import random_rows
 _MAX_FRUITLESS_ESCAPES = 6
 # With no bound on the trace, a point that has grown this much is taken to be leaving for good.
 _DIVERGED = 1e14
+# On one floor of a general manifold. More are a sign that the solution is at no smooth point.
+_MAX_STEPS = 300
 
 
 def solve_sdp(
@@ -88,6 +90,8 @@ class _Staircase:
         if not self._sdp.manifold.contains(self._point.Y):
             is_capped = self._max_rank < min(self._sdp.manifold.theorem_rank, self._sdp.manifold.n)
             return self._finish_early(Status.RANK_LIMIT if is_capped else Status.STALLED)
+        if not self._sdp.manifold.is_smooth_at(self._point.Y):
+            return self._finish_early(Status.STALLED)
         fruitless, depth = 0, -math.inf
         while True:
             # Trust regions climb only from points that are all but critical, as in the paper.
@@ -141,7 +145,8 @@ class _Staircase:
             span = Span(self._point)
             self._estimate = span.lowest
             has_diverged = not self._point.is_bounded and self._point.trace > self._largest_trace
-            if self._control.expired() or has_diverged:
+            is_crawling = not self._sdp.manifold.is_structured and self._descent.steps > _MAX_STEPS
+            if self._control.expired() or has_diverged or is_crawling:
                 break
             self._control.on_progress(
                 self._sdp.progress(self._descent.phase, self._point, self._estimate)

@@ -41,7 +41,6 @@ _KIND_OF_FORMAT = {"g2o": "rotation_sync", "sdpa": "sdpa", "sedumi": "sdpa"}
 
 def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
     """The names of `fields` may be paths like `options.seed`. Those that are None are left out."""
-    from smoothsdp.errors import InvalidProblem
     from smoothsdp.formats import evident_format, json_text
     from smoothsdp.formats.source import Source
     from smoothsdp.limits import Limits
@@ -64,7 +63,8 @@ def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None
     usual = "sdp" if "constraints" in request else _KIND_OF_FORMAT.get(found or "")
     kind = str(request.setdefault("kind", usual)).lower()
     if kind not in KINDS:
-        raise InvalidProblem(f"say what to solve with --kind, one of {', '.join(KINDS)}")
+        said = f"there is no kind {kind!r}" if request["kind"] else "say what to solve"
+        raise typer.BadParameter(f"{said}; use one of {', '.join(KINDS)}", param_hint="--kind")
     return request | {KINDS[kind].main_input: data}
 
 

@@ -58,6 +58,8 @@ def solve(
     fields: dict[str, Any] = {"kind": kind, "constraints": constraints, "sense": sense}
     fields |= {"format": format} | {f"options.{name}": value for name, value in options.items()}
     check_out(out)
+    if out and out.exists() and file.exists() and out.samefile(file):
+        fail(f"--out would overwrite {file}, which is the input")
     with errors_explained(), _status() as show:
         request = flags.build_request(file, fields, settings)
         result = _solve_there(request, url, show) if url else _solve_here(request, show)

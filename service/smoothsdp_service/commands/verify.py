@@ -46,6 +46,7 @@ def verify(
                 result = smoothsdp.Result.model_validate(json.loads(data))
         except (ValueError, KeyError, zipfile.BadZipFile) as error:
             fail(f"{result_file} is no whole result: {str(error)[:200]}")
+        sense = sense or (result.sense if result.kind in ("sdp", "qubo") else None)
         fields = {"kind": kind or result.kind, "constraints": constraints, "sense": sense}
         request = flags.build_request(
             file, {**fields, "format": format, "options.tolerance": tolerance}, settings

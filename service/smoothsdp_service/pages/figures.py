@@ -62,6 +62,8 @@ def _corner(result: Result) -> Figure | None:
 
 def picture(result: Result, adjacency: Sparse | None) -> Figure | None:
     """`adjacency` and Y may be missing or empty, where they are too large to load for a page."""
+    if result.ray:
+        return None
     if (answer := result.rounding) is None:
         return _corner(result)
     if answer.assignment is not None and answer.nodes is not None:

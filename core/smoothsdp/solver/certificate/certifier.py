@@ -129,10 +129,14 @@ class Certifier:
     def verdict(self, point: Point, certificate: Certificate) -> Status | None:
         """`optimal`, or `converged` if it would be so with the point's own trace as the bound."""
         sdp, objective, bound = self._sdp, self._sdp.objective(point.value), certificate.bound
+        gap, units = 0.0, abs(sdp.factor) * sdp.scale
         if bound is None:
-            bound = self._bound(point, certificate.lambda_min / sdp.scale, point.trace)
+            lambda_min = min(certificate.lambda_min / sdp.scale, 0)
+            bound = self._bound(point, lambda_min, point.trace)
+            # On the way to infinity, the two parts of the gap are large, and cancel.
+            gap = (point.excess - lambda_min * point.trace) * units
         size = max(abs(objective), abs(bound))
-        gap = abs(objective - bound) + point.gain * abs(sdp.factor) * sdp.scale
+        gap = max(gap, abs(objective - bound)) + point.gain * units
         is_close = gap <= sdp.allowed_gap(self._tolerance, size, point.trace)
         is_feasible = certificate.infeasibility <= max(self._tolerance, RESOLUTION)
         if not (is_close and is_feasible and sdp.manifold.contains(point.Y)):

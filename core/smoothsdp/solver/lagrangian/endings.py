@@ -21,6 +21,8 @@ from smoothsdp.solver.solution import Solution
 
 # So many rounds in a row may fail to lower the error or the violation by a tenth.
 _PATIENCE = 40
+# After so many, the equalities are checked against each other.
+_STAGNANT = 2
 # A trace this many times the usual size suggests that the objective is unbounded.
 _SUSPECT = 1e4
 
@@ -49,11 +51,12 @@ class _Judge:
         self._has_sought_descent = math.isfinite(self._manifold.implied_bound)
         # A violation can hide a change in the optimum, so it has to be well below the tolerance.
         self._allowed_violation = max(min(options.tolerance / 10, 1e-6), RESOLUTION)
-        self._gap = 1.0
+        self._gap, self._previous, self._waited = 1.0, first.multipliers, 0
+        self._disproof = rays.Disproof(self._manifold, self._generator, self._control)
         self._early: tuple[Reals, float] | None = None
 
     def run(self, start: Iterate | None, *, until_feasible: bool = False) -> Solution:
-        best, least_error, records, waited = None, math.inf, np.full(2, math.inf), 0
+        best, least_error, records = None, math.inf, np.full(2, math.inf)
         for latest in self._rounds.run(start):
             point = self._candidate(latest)
             self._note_floor(latest, point)
@@ -70,11 +73,9 @@ class _Judge:
                 best, least_error = (point, lowest), max(error, violation)
             measures = np.array([least_error, max(violation, self._allowed_violation)])
             is_record = measures < 0.9 * records
-            records, waited = (
-                np.where(is_record, measures, records),
-                0 if is_record.any() else waited + 1,
-            )
-            is_stuck = waited > _PATIENCE or latest.has_diverged
+            records = np.where(is_record, measures, records)
+            self._waited = 0 if is_record.any() else self._waited + 1
+            is_stuck = self._waited > _PATIENCE or latest.has_diverged
             is_far = inner(point.Y, point.Y) > _SUSPECT * self._unit and point.value < 0
             if (is_stuck or is_far) and (solution := self._if_unbounded()):
                 return solution
@@ -111,10 +112,10 @@ class _Judge:
         )
 
     def _violation(self, point: Candidate) -> float:
-        """By the API's measure, and with each constraint at one scale, whichever is worse."""
-        b, sizes = self._manifold.b, self._manifold.working.sizes
-        plain = abs(point.violations).max() / (abs(b).max() or 1)
-        return float(max(plain, abs(point.violations / sizes).max() / (abs(b / sizes).max() or 1)))
+        """By the API's measure, and with each constraint at its own scale, whichever is worse."""
+        violations, largest = abs(point.violations), abs(self._manifold.b).max() or 1
+        scales = self._manifold.working.scales(point.Y)
+        return float((violations / np.minimum(scales, largest)).max())
 
     def _error(self, point: Candidate, lowest: float) -> float:
         """An estimate of the relative gap."""
@@ -129,6 +130,14 @@ class _Judge:
             point, lowest = Candidate(point.cost, self._manifold, point.Y, 0 * point.multipliers), 0
         if certifier.excess_share(point) > 1 or lowest < -0.8 * certifier.shift(point):
             return None
+        # A loose limit makes R large, and with it what `optimal` allows. It excuses no error.
+        sdp, trace = self._sdp, inner(point.Y, point.Y)
+        allowed = self._options.tolerance * abs(point.value)
+        resolution, reach = RESOLUTION * sdp.scaled_cost.norm, self._manifold.constraints().reach
+        if point.excess > allowed + resolution * max(trace, self._unit) * len(point.Y):
+            return None
+        if lowest < -(allowed / max(point.trace, reach) + resolution):
+            return None
         if not (proof := certifier.attempt(point, lowest)):
             return None
         solution = self._finish(Status.STALLED, point, lowest, proof)
@@ -137,10 +146,20 @@ class _Judge:
     def _if_infeasible(self, point: Candidate, lowest: float) -> Solution | None:
         size = max(self._unit, inner(point.Y, point.Y))
         reach = min(1.01 * self._manifold.implied_bound, rays.FAR * size) or size
-        deficit = point.cost.norm_bound - lowest
-        if self._manifold.b @ point.multipliers <= 2 * deficit * reach:
-            return None
-        ray = rays.ray_of_multipliers(self._sdp, point, reach, self._generator, self._control)
+        previous, self._previous = self._previous, point.multipliers
+        constraints, ray = self._manifold.constraints(), None
+        # The last move of the multipliers is free of C, and so becomes a ray sooner than they do.
+        move = constraints.signed(point.multipliers - previous)
+        along = move @ self._manifold.constraint_values(point.Y) / (inner(point.Y, point.Y) or 1)
+        for y, deficit in (point.multipliers, point.cost.norm_bound - lowest), (move, abs(along)):
+            if not ray and constraints.b @ y > 2 * deficit * reach:
+                ray = self._disproof.ray(point.Y, y, reach)
+        if (
+            not ray
+            and self._waited == _STAGNANT
+            and constraints.b @ self._disproof.contradiction > 0
+        ):
+            ray = self._disproof.ray(point.Y, self._disproof.contradiction, reach)
         return self._with_ray(Status.INFEASIBLE, point, ray) if ray else None
 
     def _if_unbounded(self) -> Solution | None:

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
-from smoothsdp.arrays import Reals, inner
+from smoothsdp.arrays import Array, Reals, diagonal_matrix, inner
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Ray
 from smoothsdp.solver.certificate.certifier import Certifier
@@ -26,25 +28,42 @@ FAR = 1e8
 _MOST_ROUNDS = 40
 
 
-def ray_of_multipliers(
-    sdp: Sdp, point: Candidate, reach: float, generator: np.random.Generator, control: Control
-) -> Ray | None:
-    """A y that proves that no X with a trace up to `reach` is feasible, if the multipliers are one.
+class Disproof:
+    """Every feasible X has bᵀy ≤ ⟨𝒜*(y),X⟩ ≤ λmax(𝒜*(y))·tr X, for any y of the right signs."""
 
-    Every feasible X has bᵀy ≤ ⟨𝒜*(y),X⟩ ≤ λmax(𝒜*(y))·tr X.
-    """
-    manifold = point.manifold
-    y: Reals = point.multipliers / (manifold.b @ point.multipliers)
-    terms = manifold.b * y
-    least = math.fsum(terms.tolist()) - gamma(4) * float(abs(terms).sum())
-    bare = Sdp(SparseCost(sparse.csr_array((manifold.n, manifold.n))), manifold)
-    ray = Candidate(bare.scaled_cost, manifold, point.Y, y)
-    quiet = replace(control, on_progress=lambda _: None)
-    proof = Certifier(bare, 0.5, ray, generator, quiet).above(ray, 0.9 * least / reach)
-    if proof is None or least < 0.5:
-        return None
-    violation = max(ray.slack_error - proof.lambda_min, 0.0) / least * (1 + gamma(4))
-    return Ray(multipliers=y, violation=violation) if violation * reach < 1 else None
+    def __init__(self, manifold: Partial, generator: np.random.Generator, control: Control) -> None:
+        self._manifold, self._generator = manifold, generator
+        self._control = replace(control, on_progress=lambda _: None)
+        self._bare = Sdp(SparseCost(sparse.csr_array((manifold.n, manifold.n))), manifold)
+
+    @cached_property
+    def contradiction(self) -> Reals:
+        """The part of b that no Hermitian X can meet, as a y with 𝒜*(y) = 0 up to rounding."""
+        given = self._manifold.constraints()
+        is_plain = (given.signs == 0) & (np.bincount(given.owner, minlength=len(given.b)) == 0)
+        weights = is_plain / given.sizes
+        rows, rest = (given.entries.by_entry @ diagonal_matrix(weights)).T, given.b * weights
+        system = sparse.hstack([rows.real, rows.imag], "csr")
+        for _ in range(3 * bool(system.nnz)):
+            rest = rest - system @ lsqr(system, rest, atol=1e-15, btol=1e-15, iter_lim=200)[0]
+        is_noise = np.linalg.norm(rest) <= 1e-9 * np.linalg.norm(given.b * weights)
+        y: Reals = rest * weights * (not is_noise)
+        return y
+
+    def ray(self, Y: Array, y: Reals, reach: float) -> Ray | None:
+        """The ray along y, if that proves that no X with a trace up to `reach` is feasible."""
+        manifold, bare = self._manifold, self._bare
+        y = y / (manifold.b @ y)
+        terms = manifold.b * y
+        least = math.fsum(terms.tolist()) - gamma(4) * float(abs(terms).sum())
+        ray = Candidate(bare.scaled_cost, manifold, Y, y)
+        if least < 0.5 or ray.slack.diagonal().min() * reach < -1:
+            return None
+        certifier = Certifier(bare, 0.5, ray, self._generator, self._control)
+        if not (proof := certifier.above(ray, 0.9 * least / reach)):
+            return None
+        violation = max(ray.slack_error - proof.lambda_min, 0.0) / least * (1 + gamma(4))
+        return Ray(multipliers=y, violation=violation) if violation * reach < 1 else None
 
 
 def ray_of_descent(

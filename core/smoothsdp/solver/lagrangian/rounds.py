@@ -70,7 +70,8 @@ class Rounds:
         self._weights = ~manifold.is_kept * size / self._unit / self._sizes**2
         self.is_feasible_enough = False
         """Set between rounds. A lower penalty then takes rounding noise out of the multipliers."""
-        self._trace_bound, self._norm = manifold.trace_bound, cost.norm
+        bound, self._norm = manifold.trace_bound, cost.norm
+        self._reach = max(bound if math.isfinite(bound) else 0, manifold.constraints().reach)
 
     def run(self, start: Iterate | None) -> Iterator[Round]:
         form, Y = self._form, self._first_point(start)
@@ -151,8 +152,7 @@ class Rounds:
 
     def _needed(self, point: AugmentedPoint) -> float:
         """How negative λmin(S) may be in the end. No subproblem is solved much beyond that."""
-        trace = self._trace_bound if math.isfinite(self._trace_bound) else 0.0
-        trace = max(trace, self._form.given_trace(point), 1e-100)
+        trace = max(self._reach, self._form.given_trace(point), 1e-100)
         gap = self._options.tolerance * abs(self._form.given_value(point))
         return self._form.own_shift(0.7 * (gap / trace + RESOLUTION * self._norm))
 

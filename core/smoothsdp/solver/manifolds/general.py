@@ -10,7 +10,7 @@ from smoothsdp.solver.control import Control
 from smoothsdp.solver.equalities import Equalities
 from smoothsdp.solver.jacobians import Jacobians
 from smoothsdp.solver.manifolds.base import AtLatestPoint
-from smoothsdp.solver.manifolds.listed import Listed
+from smoothsdp.solver.manifolds.listed import Open
 from smoothsdp.solver.manifolds.normals import Normals, NormalSpaces
 from smoothsdp.solver.manifolds.trace_bounds import implied_trace_bound
 from smoothsdp.solver.rounding_errors import UNIT_ROUNDOFF
@@ -22,12 +22,10 @@ _START_STEPS = 300
 _NEGLIGIBLE = 1e-13
 
 
-class GeneralEqualities(Listed):
+class GeneralEqualities(Open):
     name = "linear"
-    is_structured = False
 
     def __init__(self, equalities: Equalities, is_complex: bool, given_bound: float | None) -> None:
-        """`given_bound` is the user's word for the trace, taken if the constraints imply none."""
         super().__init__(equalities, is_complex)
         self.given_bound = given_bound
         self._normals = AtLatestPoint(lambda Y: self._spaces.at(Y))
@@ -39,17 +37,6 @@ class GeneralEqualities(Listed):
     @cached_property
     def implied_bound(self) -> float:
         return implied_trace_bound(self.constraints(), Jacobians(self.constraints()), self.dtype)
-
-    @property
-    def trace_bound(self) -> float:
-        if math.isinf(self.implied_bound) and self.given_bound:
-            return self.given_bound
-        return self.implied_bound
-
-    def bounds_trace_of(self, Y: Array) -> bool:
-        if math.isfinite(self.implied_bound):
-            return True
-        return inner(Y, Y) <= (self.given_bound or -1) * (1 + 1e-9)
 
     def constraint_values(self, Y: Array) -> Reals:
         return self._normals(Y).values

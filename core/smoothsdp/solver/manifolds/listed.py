@@ -1,6 +1,9 @@
 """What the manifolds share whose constraints were listed one by one."""
 
-from smoothsdp.arrays import Reals, Sparse
+import math
+from abc import abstractmethod
+
+from smoothsdp.arrays import Array, Reals, Sparse, inner
 from smoothsdp.solver.equalities import Equalities
 from smoothsdp.solver.manifolds.base import Manifold
 
@@ -20,3 +23,26 @@ class Listed(Manifold):
 
     def adjoint_error(self, multipliers: Reals) -> float:
         return self._equalities.adjoint_error(multipliers)
+
+
+class Open(Listed):
+    """Constraints that need not bound the trace. If they imply no bound, the user's word counts."""
+
+    is_structured = False
+    given_bound: float | None
+
+    @property
+    @abstractmethod
+    def implied_bound(self) -> float:
+        """Infinite if none was found."""
+
+    @property
+    def trace_bound(self) -> float:
+        if math.isinf(self.implied_bound) and self.given_bound:
+            return self.given_bound
+        return self.implied_bound
+
+    def bounds_trace_of(self, Y: Array) -> bool:
+        if math.isfinite(self.implied_bound):
+            return True
+        return inner(Y, Y) <= (self.given_bound or -1) * (1 + 1e-6)

@@ -12,6 +12,7 @@ from smoothsdp.solver.costs import Cost
 from smoothsdp.solver.jacobians import Jacobians
 from smoothsdp.solver.manifolds.base import Sweeper
 from smoothsdp.solver.manifolds.free import Free
+from smoothsdp.solver.manifolds.listed import Open
 from smoothsdp.solver.manifolds.product import Part, Product
 from smoothsdp.solver.manifolds.recognition import recognise_some
 from smoothsdp.solver.manifolds.trace_bounds import implied_trace_bound
@@ -21,13 +22,11 @@ _MAX_GRAM = 1000
 _DEPENDENT = 1e-7
 
 
-class Partial(Product):
+class Partial(Open, Product):
     """Its geometry is that of the part. Its constraints, values and bound are those of the whole.
 
     `multipliers` gives 0 for the rest, which an augmented Lagrangian looks after.
     """
-
-    is_structured = False
 
     def __init__(
         self, constraints: ConstraintSet, is_complex: bool, given_bound: float | None
@@ -41,7 +40,7 @@ class Partial(Product):
             none = np.zeros(0, np.int64)
             free = Free(int(is_free.sum()), is_complex)
             parts.append(Part(free, np.flatnonzero(is_free), none, np.zeros(0)))
-        super().__init__(constraints.entries, parts, is_complex)
+        Product.__init__(self, constraints.entries, parts, is_complex)
         self.name, self.radii = "+".join(names), None
         self._constraints, self.given_bound = constraints, given_bound
 
@@ -70,17 +69,6 @@ class Partial(Product):
         if math.isfinite(of_parts) and len({part.manifold.name for part in self._parts}) == 1:
             return of_parts
         return min(of_parts, implied_trace_bound(self._constraints, self.jacobians, self.dtype))
-
-    @property
-    def trace_bound(self) -> float:
-        if math.isinf(self.implied_bound) and self.given_bound:
-            return self.given_bound
-        return self.implied_bound
-
-    def bounds_trace_of(self, Y: Array) -> bool:
-        if math.isfinite(self.implied_bound):
-            return True
-        return inner(Y, Y) <= (self.given_bound or -1) * (1 + 1e-6)
 
     def slack(self, cost: Cost, multipliers: Reals) -> Cost:
         return self._constraints.slack(cost, multipliers)
