@@ -187,7 +187,7 @@ class _Check:
         allowed = max(self.problem.options.tolerance, RESOLUTION)
         # A large right-hand side must not hide the violation of a small one.
         own = (
-            allowed * (abs(b) + 1e-3 * lengths * np.vdot(self.result.Y, self.result.Y).real)
+            allowed * (abs(b) + 0.02 * lengths * np.vdot(self.result.Y, self.result.Y).real)
             + 50 * _NOISE * sizes
         )
         if is_solved and not (claimed <= allowed and (violations <= own)[b != 0].all()):

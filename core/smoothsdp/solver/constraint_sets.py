@@ -96,7 +96,7 @@ class ConstraintSet:
         terms = np.bincount(A.owner, abs(A.data) * lengths[A.row] * lengths[A.col], m)
         along = np.linalg.norm(hermitian(self.factor) @ Y, axis=1) ** 2
         terms = terms + np.bincount(self.owner, abs(self.weights) * along, m)
-        scales: Reals = np.where(self.b, abs(self.b), self.sizes * self._least_unit) + 1e-3 * terms
+        scales: Reals = np.where(self.b, abs(self.b), self.sizes * self.unit) + 0.1 * terms
         return scales
 
     def violations(self, values: Reals) -> Reals:
