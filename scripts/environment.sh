@@ -29,7 +29,7 @@ set_up() {
         python=$(find_python)
         "$python" -m venv "$venv"
     fi
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -r "$root/$1" >&2
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile -r "$root/$1" >&2
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps \
         --force-reinstall --editable "$root" >&2
     echo "$wanted" >"$stamp"

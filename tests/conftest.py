@@ -14,6 +14,12 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The files that wait for processes go first, so that the others fill their idle time."""
+    waiting = {item.path for item in items if "processes" in item.fixturenames}
+    items.sort(key=lambda item: (item.path.name != "test_faults.py", item.path not in waiting))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public test files."""

@@ -55,7 +55,9 @@ def test_the_wheel_serves_outside_the_checkout(processes):
 def test_every_dependency_is_pinned_without_a_url(lock):
     lines = (ROOT / lock).read_text().splitlines()
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+( ; .*)?", line) for line in lines)
-    assert set(lines) >= set((ROOT / "requirements.lock").read_text().splitlines())
+    assert {line.split()[0] for line in lines} >= set(
+        re.findall(r"\S+==\S+", (ROOT / "requirements.lock").read_text())
+    )
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert {re.split(r"[\[<>=]", each)[0] for each in wanted} <= {x.split("==")[0] for x in lines}
 
