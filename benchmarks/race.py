@@ -57,7 +57,7 @@ def plot(rows: dict[str, Times], limit: float, file: Path) -> None:
     axes.set(yscale="log", ylabel="seconds to a gap of 1e-6, one thread")
     axes.set_xticks(range(len(names)), names, rotation=90)
     axes.grid(axis="y", alpha=0.3)
-    axes.legend(loc="lower right", ncols=5)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5)
     figure.savefig(file, dpi=100)
 
 

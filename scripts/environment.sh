@@ -29,9 +29,11 @@ set_up() {
         python=$(find_python)
         "$python" -m venv "$venv"
     fi
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile -r "$root/$1" >&2
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -r "$root/$1" >&2
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps \
         --force-reinstall --editable "$root" >&2
+    # pip does this for all else, and Python will not where PYTHONDONTWRITEBYTECODE is set.
+    "$venv/bin/python" -m compileall -q "$root/core" "$root/worker" "$root/service" >&2 || true
     echo "$wanted" >"$stamp"
     checksum requirements.lock >"$venv/installed-requirements.lock" # Every lock holds these pins.
 }
