@@ -2,6 +2,9 @@
 
 venv="${SMOOTHSDP_VENV:-$root/.venv}"
 
+# Modules are byte-compiled on first use, which is far less work than compiling all that is installed.
+unset PYTHONDONTWRITEBYTECODE
+
 find_python() {
     for candidate in ${PYTHON:+"$PYTHON"} python3 python python3.14 python3.13 python3.12 python3.11; do
         if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
@@ -29,11 +32,9 @@ set_up() {
         python=$(find_python)
         "$python" -m venv "$venv"
     fi
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -r "$root/$1" >&2
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile -r "$root/$1" >&2
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps \
         --force-reinstall --editable "$root" >&2
-    # pip does this for all else, and Python will not where PYTHONDONTWRITEBYTECODE is set.
-    "$venv/bin/python" -m compileall -q "$root/core" "$root/worker" "$root/service" >&2 || true
     echo "$wanted" >"$stamp"
     checksum requirements.lock >"$venv/installed-requirements.lock" # Every lock holds these pins.
 }
