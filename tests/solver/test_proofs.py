@@ -52,7 +52,7 @@ def test_a_negative_eigenvalue_beside_ten_zeros_is_not_missed(hidden_negative, m
 
 def test_lanczos_without_time_still_gives_a_bound(hidden_negative):
     hurried = LanczosProver(np.random.default_rng(0), Control(deadline=0))
-    assert -10 < hurried.settle(hidden_negative, 1e-6, 0.0, tight=True).lambda_min <= -1e-4
+    assert -2 < hurried.settle(hidden_negative, 1e-6, 0.0, tight=True).lambda_min <= -1e-4
 
 
 @pytest.mark.parametrize("method", ["cholesky", "lanczos"])

@@ -30,6 +30,8 @@ class Open(Listed):
 
     is_structured = False
     given_bound: float | None
+    trace_margin = 1e-9
+    """The share by which a Y may exceed the given bound, for being not quite feasible."""
 
     @property
     @abstractmethod
@@ -45,4 +47,4 @@ class Open(Listed):
     def bounds_trace_of(self, Y: Array) -> bool:
         if math.isfinite(self.implied_bound):
             return True
-        return inner(Y, Y) <= (self.given_bound or -1) * (1 + 1e-6)
+        return inner(Y, Y) <= (self.given_bound or -1) * (1 + self.trace_margin)

@@ -28,6 +28,8 @@ class Partial(Open, Product):
     `multipliers` gives 0 for the rest, which an augmented Lagrangian looks after.
     """
 
+    trace_margin = 1e-6
+
     def __init__(
         self, constraints: ConstraintSet, is_complex: bool, given_bound: float | None
     ) -> None:
