@@ -27,6 +27,7 @@ def recognise(source: Source) -> str | None:
     if is_even and lines and source.wanted != "graph":
         return None
     fits = ["metis"] if _is_metis(source, header, sizes, widths) else []
+    pairs = None
     if len(sizes) == 2:
         if not lines:
             return "gset" if sizes[1] == 0 or sizes[0] > 100 < sizes[1] else None
@@ -34,11 +35,11 @@ def recognise(source: Source) -> str | None:
             return gset.name_for(source)
         if not fits and len(widths) > 2:
             return "metis"  # Its reader names the fault.
-        if is_even and _may_count(source, header, sizes):
+        if is_even and (pairs := _counted_pairs(source, header, sizes, lines)):
             fits.append("gset")
     if not fits or not is_even or re.search(r"\s0\d", header.text):
         return fits[0] if fits else None
-    if fits == ["gset"] and sizes[1] > sizes[0] + 1 and _count_lines(source, header) == sizes[1]:
+    if fits == ["gset"] and sizes[1] > sizes[0] + 1 and pairs == sizes[1]:
         source.warn(
             "format_assumed",
             f"line {header.number} was taken as the numbers of nodes and edges; if it is an edge, "
@@ -51,20 +52,19 @@ def recognise(source: Source) -> str | None:
     )
 
 
-def _count_lines(source: Source, header: Line) -> int:
-    return len(read_rows(source, header, ["node", "node"]).values)
-
-
-def _may_count(source: Source, header: Line, sizes: list[int]) -> bool:
-    """Whether the first of many pairs counts the others, or did before the file was cut short."""
+def _counted_pairs(
+    source: Source, header: Line, sizes: list[int], sample: list[list[str]]
+) -> int | None:
+    """How many pairs follow, if the first counts them, or did before the file was cut short."""
     n, count = sizes
-    sample = [word for line in islice(source.lines(header), 50) for word in line.text.split()]
-    if not all(word.isdecimal() and len(word) < 12 and int(word) <= n for word in sample):
-        return False
+    words = (word for line in sample for word in line)
+    if not all(word.isdecimal() and len(word) < 12 and int(word) <= n for word in words):
+        return None
     with suppress(InvalidProblem):
         ends = read_rows(source, header, ["node", "node"]).values
-        return bool(ends.max() <= n and (count == len(ends) or count > max(n + 1, len(ends))))
-    return False
+        if ends.max() <= n and (count == len(ends) or count > max(n + 1, len(ends))):
+            return len(ends)
+    return None
 
 
 def _is_metis(source: Source, header: Line, sizes: list[int], widths: Counter[int]) -> bool:

@@ -69,7 +69,7 @@ class Source:
 
     def silent(self) -> "Source":
         """The same file, for a trial reading whose warnings do not count."""
-        trial = self.with_text(self.__dict__.get("text", ""))
+        trial = copy.copy(self)
         trial.warnings = {}
         return trial
 

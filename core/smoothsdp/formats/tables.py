@@ -73,18 +73,14 @@ def _meaning_as_graph(layout: Layout) -> str:
     rows, columns = len(layout.sample), len(layout.numeric)
     if columns > HEAD_ROWS / 2:
         return "table"
+    is_wide = columns > _MOST_EDGE_COLUMNS and not layout.header
     if layout.textual:
         is_square = rows - (layout.header is None and columns > 2) <= columns <= rows
         is_labelled = len(layout.textual) == 1 and columns > 1 and is_square
-        return (
-            "table"
-            if is_labelled or (columns > _MOST_EDGE_COLUMNS and not layout.header)
-            else ("edge_list")
-        )
+        return "table" if is_labelled or is_wide else "edge_list"
     cells = [[row.cell(k) for k in layout.numeric] for row in layout.sample]
     if not all(is_number(cell) for row in cells for cell in row):
-        is_wide = columns > _MOST_EDGE_COLUMNS or (rows == columns > 3)
-        return "table" if is_wide and not layout.header else "edge_list"
+        return "table" if is_wide or (rows == columns > 3 and not layout.header) else "edge_list"
     if rows == columns:
         return _meaning_of_square(layout, cells)
     if columns > 3 and columns == rows + 1 and is_run([row[0] for row in cells]):
@@ -97,7 +93,6 @@ def _meaning_as_graph(layout: Layout) -> str:
     ):
         return "table"
     has_two_nodes = rows > 2 and len({cell for row in cells for cell in row[:2]}) <= 2
-    is_wide = columns > _MOST_EDGE_COLUMNS and not layout.header
     return "table" if is_wide or (has_two_nodes and columns > 2) else "edge_list"
 
 

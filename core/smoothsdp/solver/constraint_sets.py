@@ -61,6 +61,12 @@ class ConstraintSet:
         """Whether the entries say it all."""
         return not (self.signs.any() or len(self.weights))
 
+    @property
+    def are_plain(self) -> Array:
+        """For each constraint, whether it is an equality without a term of low rank."""
+        plain: Array = (self.signs == 0) & (np.bincount(self.owner, minlength=len(self.b)) == 0)
+        return plain
+
     @cached_property
     def term_sizes(self) -> Reals:
         """The norm of each term of rank one."""

@@ -59,6 +59,10 @@ class Control:
     def expired(self) -> bool:
         return self.seconds_left() <= 0
 
+    def reserving_up_to(self, seconds: float) -> "Control":
+        """As `reserving`, but never more than half of the time that is left."""
+        return self.reserving(min(seconds, max(self.seconds_left(), 0) / 2))
+
     def reserving(self, seconds: float) -> "Control":
         """The same control with an earlier deadline, which leaves time for what follows."""
         return replace(self, deadline=self.deadline - seconds)

@@ -78,7 +78,7 @@ class _Staircase:
         self._certifier = Certifier(sdp, options.tolerance, self._point, for_proofs, control)
         # The last certificate may take a few factorizations, and must fit in the time too.
         reserve = 3e-9 * self._certifier.work(self._point)
-        self._control = control.reserving(min(reserve, max(control.seconds_left(), 0) / 2))
+        self._control = control.reserving_up_to(reserve)
         # Near the solution of a pose graph, a few Newton steps beat any number of sweeps.
         is_newtons = guess is not None and manifold.least_rank > 1 and sdp.has_sparse_factor
         sweeps = options.warm_up and not is_newtons

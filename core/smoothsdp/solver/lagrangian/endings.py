@@ -42,7 +42,7 @@ class _Judge:
         first = Candidate(sdp.scaled_cost, self._manifold, Y, np.zeros(len(self._manifold.b)))
         self._certifier = Certifier(sdp, options.tolerance, first, for_proofs, control)
         reserve = 6e-9 * self._certifier.work(first)
-        self._control = control.reserving(min(reserve, max(control.seconds_left(), 0) / 2))
+        self._control = control.reserving_up_to(reserve)
         self._rounds = Rounds(
             sdp.scaled_cost, self._manifold, options, self._generator, self._control, self._report
         )

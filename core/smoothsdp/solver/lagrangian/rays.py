@@ -40,8 +40,7 @@ class Disproof:
     def contradiction(self) -> Reals:
         """The part of b that no Hermitian X can meet, as a y with 𝒜*(y) = 0 up to rounding."""
         given = self._manifold.constraints()
-        is_plain = (given.signs == 0) & (np.bincount(given.owner, minlength=len(given.b)) == 0)
-        weights = is_plain / given.sizes
+        weights = given.are_plain / given.sizes
         rows, rest = (given.entries.by_entry @ diagonal_matrix(weights)).T, given.b * weights
         system = sparse.hstack([rows.real, rows.imag], "csr")
         for _ in range(3 * bool(system.nnz)):

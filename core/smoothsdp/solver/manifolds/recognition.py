@@ -51,8 +51,7 @@ def recognise_some(constraints: ConstraintSet, is_complex: bool) -> list[Part]:
     Fixed diagonal entries come first, with the blocks that they are in; then diagonal traces.
     """
     A, m = constraints.entries, len(constraints.b)
-    is_open = (constraints.signs == 0) & (np.bincount(constraints.owner, minlength=m) == 0)
-    upper = np.flatnonzero((A.row <= A.col) & is_open[A.owner])
+    upper = np.flatnonzero((A.row <= A.col) & constraints.are_plain[A.owner])
     counts = np.bincount(A.owner[upper], minlength=m)
     single = upper[counts[A.owner[upper]] == 1]
     is_positive = (A.row == A.col) & (A.data.real * A.b[A.owner] > 0)
