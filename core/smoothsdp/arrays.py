@@ -60,6 +60,13 @@ def exact_sum(numbers: Reals) -> float:
     return float(numbers.sum()) if is_exact else math.fsum(numbers.tolist())
 
 
+def power_of_two(sizes: Reals) -> Reals:
+    """The nearest to each size, and 1 for 0. Multiplying by one causes no rounding."""
+    exponents = np.rint(np.log2(np.where(sizes > 0, sizes, 1.0)))
+    powers: Reals = np.ldexp(1.0, exponents.astype(int))
+    return powers
+
+
 def inner(A: Array, B: Array) -> float:
     """The real inner product Re tr(AᴴB)."""
     return float(np.vdot(A, B).real)

@@ -41,7 +41,7 @@ NodeArray = Annotated[Array, _ARRAY, WithJsonSchema(_nested(1, ["integer", "stri
 
 
 class Status(StrEnum):
-    """Why the solve ended. The certificate is valid in every case."""
+    """What is known of the relaxation, or else why the solve ended."""
 
     OPTIMAL = "optimal"
     CONVERGED = "converged"
@@ -84,7 +84,7 @@ class CertificateSummary(Record):
     lambda_min_estimate: float
     """An estimate of that eigenvalue from above. It proves nothing."""
     bound: float | None
-    """The proven limit on the optimum, in the kind's own terms. Null without a `trace_bound`."""
+    """The proven limit on the optimum, in the kind's own terms. Null where none is proven."""
     gap_bound: float | None
     """|objective − bound|."""
     relative_gap: float | None
@@ -95,6 +95,9 @@ class CertificateSummary(Record):
     """‖2SY‖, in the standard form."""
     infeasibility: float
     """The largest violation of a constraint, over the largest right-hand side."""
+    violation: float | None = None
+    """The largest violation of a constraint, over that constraint's own size. The status rests on
+    this, as it is the same in any units. Null in stored results from before it was measured."""
     method: Literal["cholesky", "lanczos"]
     failure_probability: float
     """The chance that `lambda_min` is not a lower bound: 0 for `cholesky`."""
@@ -175,6 +178,11 @@ class RoundingSummary(Record):
     """The value of the best projection of Y, before the local search."""
     guarantee: float | None = None
     """The share of the bound that theory promises for this rounding, where its conditions hold."""
+    is_optimal: bool | None = None
+    """Whether this answer is proven best: its gap is within the tolerance, or all values are whole
+    and no whole number lies between it and the bound. Null in stored results from before that."""
+    is_exact: bool | None = None
+    """Whether it is proven best without the tolerance: no answer is better by any amount."""
 
 
 class Answer(Record):
@@ -218,15 +226,19 @@ class Block(Record):
     rank: int
 
 
-class Ray(Record):
+class RaySummary(Record):
+    violation: float
+    """How far the ray is from exact. For `infeasible` it is proven, and so no X of a trace below
+    1/violation is feasible."""
+
+
+class Ray(RaySummary):
     """Why there is no optimum."""
 
     multipliers: NumberArray | None = None
     """For `infeasible`: a y of the right signs with bᵀy = 1 and 𝒜*(y) ⪯ violation·I."""
     Y: Annotated[Array, _ARRAY, _real_or_complex(2)] | None = None
     """For `unbounded`: D = YYᴴ has ⟨C,D⟩ = −1, and moves no constraint by more than `violation`."""
-    violation: float
-    """For `infeasible` it is proven, and so no X of a trace below 1/violation is feasible."""
 
 
 class _Outcome(Record):
@@ -248,6 +260,7 @@ class Summary(_Outcome):
     stats: StatsSummary
     certificate: CertificateSummary
     rounding: RoundingSummary | None
+    ray: RaySummary | None = None
 
 
 class Result(_Outcome):

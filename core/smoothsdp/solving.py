@@ -3,25 +3,26 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from smoothsdp.arrays import Array, inner
+from smoothsdp.arrays import Array
 from smoothsdp.cores import available_cores
 from smoothsdp.history import History
 from smoothsdp.inputs.matrices import to_dense
 from smoothsdp.problems import validate
 from smoothsdp.problems.base import Problem
-from smoothsdp.result import Notice, Result, Stats, Status, Theory
+from smoothsdp.result import Result, Stats, Status, Theory
 from smoothsdp.solver.control import Checkpoint, Control, Iterate, Progress
+from smoothsdp.solver.judge.canonical import canonical
+from smoothsdp.solver.judge.doubts import doubts
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.methods import solve_by_any_method
 from smoothsdp.solver.rounding import Relaxed
-from smoothsdp.solver.solution import Solution
 from smoothsdp.solver.threads import for_blas, overlaps, using
 
 _PRODUCTS_A_SOLVE = 100
@@ -72,15 +73,16 @@ def solve_problem(
 
     with ExitStack() as stack:
         stack.enter_context(using(threads))
-        sdp = problem.relax()
+        sdp = canonical(problem.relax())
         stack.enter_context(for_blas(_PRODUCTS_A_SOLVE * sdp.cost.blas_work))
         limit, least = options.time_limit or 0, _PRODUCTS_A_ROUNDING * sdp.cost.work / 1e9
         share = problem.rounding_share() if sdp.manifold.is_structured else _LAST_SHARE / 4
         for_rounding = max(share * limit, min(least, limit / 4))
         solution = solve_by_any_method(sdp, options, control.reserving(for_rounding), start)
-        solved, certificate, Y = time.monotonic(), solution.certificate, solution.Y
-        theory = _theory(sdp.manifold, Y)
-        warnings = [*problem.warnings, *_doubts(sdp.manifold, solution, theory, options.tolerance)]
+        solved, certificate = time.monotonic(), solution.certificate
+        Y = sdp.units.given_Y(solution.Y)
+        theory = _theory(sdp.manifold, Y, solution.Y)
+        warnings = [*problem.warnings, *doubts(sdp, solution, theory, options.tolerance)]
         rounding = None
         if sdp.manifold.is_structured and certificate.bound is not None:
             gap = certificate.relative_gap or 0.0
@@ -91,7 +93,9 @@ def solve_problem(
             control.on_iterate(Iterate(Y))
             # A rounding may solve further relaxations, whose points are no checkpoints of this one.
             rest = Control(deadline - _LAST_SHARE * limit, listener, control.cancel)
-            relaxed = Relaxed(sdp, Y, certificate.bound, options, generator, rest, warnings)
+            relaxed = Relaxed(
+                sdp, solution.Y, certificate.bound, options, generator, rest, warnings
+            )
             rounding = problem.round(relaxed)
         stats = Stats(
             solve_seconds=solved - began,
@@ -121,7 +125,7 @@ def solve_problem(
         )
 
 
-def _theory(manifold: Manifold, Y: Array) -> Theory:
+def _theory(manifold: Manifold, Y: Array, on_manifold: Array) -> Theory:
     weights = np.linalg.eigvalsh(overlaps(Y, Y))
     numerical_rank = int(np.count_nonzero(weights > 1e-6 * weights[-1]))
     return Theory(
@@ -129,39 +133,6 @@ def _theory(manifold: Manifold, Y: Array) -> Theory:
         theorem_rank=manifold.theorem_rank,
         numerical_rank=numerical_rank,
         rank_deficient=numerical_rank < Y.shape[1],
-        smooth=manifold.is_smooth_at(Y),
+        smooth=manifold.is_smooth_at(on_manifold),
         singular_values=np.sqrt(np.maximum(weights[::-1], 0)).tolist(),
     )
-
-
-def _doubts(
-    manifold: Manifold, solution: Solution, theory: Theory, tolerance: float
-) -> Iterator[Notice]:
-    """What the user should know of constraints that are their own."""
-    Y = solution.Y
-    if solution.ray:
-        return
-    if solution.certificate.infeasibility > max(tolerance, 1e-12):
-        yield Notice(
-            code="no_feasible_point",
-            message="no Y was found that meets the constraints; they may contradict each other, "
-            "or need a higher rank or more time",
-        )
-    if theory.smooth is False:
-        yield Notice(
-            code="not_smooth",
-            message="the constraints are not smooth: the matrices A_iY are linearly dependent at "
-            "this Y, so the multipliers may be large or not unique; a bound still holds",
-        )
-    if math.isinf(manifold.trace_bound):
-        yield Notice(
-            code="no_trace_bound",
-            message="no bound on the trace was found in the constraints, so the gap is not proven; "
-            "give trace_bound if you know one",
-        )
-    elif not manifold.bounds_trace_of(Y):
-        yield Notice(
-            code="trace_bound_exceeded",
-            message=f"this Y has the trace {inner(Y, Y):.6g}, above the trace_bound given, so no "
-            "bound is claimed; raise trace_bound",
-        )

@@ -1,8 +1,8 @@
-"""What a result says, in one plain sentence."""
+"""What a result says, in a plain sentence or two."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from smoothsdp.result import Status, Summary
+from smoothsdp.result import RoundingSummary, Status, Summary
 
 # For each kind: what is chosen, and what it is judged by.
 _WORDS = {
@@ -25,18 +25,65 @@ _EARLY = {
     Status.CANCELLED: "the job was cancelled",
 }
 _DIGITS = 7
+# An unfinished Y whose violation is below this is not worth a word of caution.
+_MET = 1e-9
 
 
 def verdict(summary: Summary) -> str:
-    if summary.status == Status.INFEASIBLE:
-        return "No X meets the constraints; the result has a ray that shows it."
-    if summary.status == Status.UNBOUNDED:
-        return "The objective has no finite optimum; the result has a ray along which it improves."
-    early = _EARLY.get(summary.status)
-    if summary.certificate.bound is None:
+    if summary.ray and summary.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return _of_ray(summary.status, summary.ray.violation)
+    if summary.status in (Status.INFEASIBLE, Status.UNBOUNDED):  # The job's summary has no ray.
+        return f"The problem appears to be {summary.status}; the result's ray says how surely."
+    early, bound = _EARLY.get(summary.status), summary.certificate.bound
+    if bound is None:
         state = early or "the residuals are small"
-        return f"The objective is {number(summary.objective)}; {state}, and no bound is proven."
-    return _against_bound(summary, summary.certificate.bound) + (f" ({early})." if early else ".")
+        found = f"The objective is {number(summary.objective)}{_miss(summary)}"
+        return f"{found}; {state}, and no bound is proven."
+    sentence = _against_bound(summary, bound) + (f" ({early})." if early else ".")
+    if summary.rounding and summary.rounding.is_optimal:
+        return f"{sentence} This answer is {of_answer(summary.rounding)}."
+    if summary.rounding and summary.rounding.is_optimal is False:
+        state = "The relaxation is solved, but this" if summary.status == Status.OPTIMAL else "This"
+        return f"{sentence} {state} answer is not proven best."
+    return sentence
+
+
+def standing(summary: Summary) -> str:
+    """The status in a word or two, with `optimal` kept for an answer that is proven best."""
+    is_open = summary.rounding and not summary.rounding.is_optimal
+    return "relaxation solved" if is_open and summary.status == Status.OPTIMAL else summary.status
+
+
+def of_answer(rounding: RoundingSummary) -> str:
+    if rounding.is_optimal is None:  # A stored result may be from before this was judged.
+        return f"within {_rounded_up(rounding.gap)} of the best"
+    if rounding.is_optimal:
+        return "proven best" if rounding.is_exact else "proven best to within the tolerance"
+    return "not proven best"
+
+
+def _of_ray(status: Status, violation: float) -> str:
+    if status == Status.INFEASIBLE and violation:
+        return (
+            f"No X with a trace below {outward(0.999999 / violation, False)} meets the "
+            "constraints, as the result's ray shows. It is not exact, and so leaves larger X open."
+        )
+    if status == Status.INFEASIBLE:
+        return "No X meets the constraints; the result has a ray that shows it."
+    if violation:
+        return (
+            "The objective improves without end along the result's ray. That is not exact: it "
+            f"moves a constraint by up to {_rounded_up(violation)} for each unit that it gains."
+        )
+    return "The objective has no finite optimum; the result has a ray along which it improves."
+
+
+def _miss(summary: Summary) -> str:
+    certificate = summary.certificate
+    share = certificate.infeasibility if certificate.violation is None else certificate.violation
+    if summary.status in (Status.OPTIMAL, Status.CONVERGED) or share <= _MET:
+        return ""
+    return f", but Y misses a constraint by {share:.1e} of its size"
 
 
 def _against_bound(summary: Summary, bound: float) -> str:
@@ -50,9 +97,8 @@ def _against_bound(summary: Summary, bound: float) -> str:
         value = summary.rounding.value
     else:
         claim, value = f"No feasible X has a value {side} {limit}; this one has", summary.objective
-        if summary.status != Status.OPTIMAL and summary.certificate.infeasibility > 1e-9:
-            off = f"{summary.certificate.infeasibility:.1e}"
-            return f"{claim} {number(value)}, but misses the constraints by {off}"
+        if miss := _miss(summary):
+            return f"{claim} {number(value)}{miss}"
     gap, size = abs(bound - value), max(abs(bound), abs(value))
     within = f"{_rounded_up(max(100 * gap / size, 1e-4))}%" if gap < size / 2 else _rounded_up(gap)
     return f"{claim} {number(value)}, " + (f"within {within}" if gap else "which is the optimum")

@@ -1,36 +1,37 @@
 """A second opinion on a result, from the problem's data with numpy and scipy alone.
 
-It shares the standard form with the solver, and nothing else: no kernel, no manifold operation,
-no eigensolver and no factorization.
+It shares with the solver the standard form, the scales that follow from it, and the promises of
+`judge/status.py`. It takes no scale from the result, and uses none of the solver's kernels, proofs
+or eigenvalues on it.
 """
 
 import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import eigvalsh, eigvalsh_tridiagonal
-from scipy.sparse.linalg import splu
 
-from smoothsdp.arrays import Array, hermitian
-from smoothsdp.low_rank import LowRank
+from smoothsdp.arrays import Reals
 from smoothsdp.problems import validate
-from smoothsdp.problems.answers import NotFeasible
 from smoothsdp.problems.base import Problem
+from smoothsdp.rechecks import descriptions, rays, roundings
+from smoothsdp.rechecks.form import NOISE, Form, differs
+from smoothsdp.rechecks.spectra import Method, is_semidefinite
 from smoothsdp.result import Result, Status
-from smoothsdp.solver.sdp import RESOLUTION
-
-Method = Literal["eigenvalues", "inertia", "lanczos"]
+from smoothsdp.solver.certificate.by_lanczos import FAILURE_PROBABILITY
+from smoothsdp.solver.certificate.enclosures import TRACE_MARGIN
+from smoothsdp.solver.judge import measures, status
+from smoothsdp.solver.judge.status import Gap
+from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solving import solve
 
 _MAX_DENSE = 2500
-_LANCZOS_STEPS = 1000
-# What this check's own roundings can amount to, as a share of the size of the terms.
-_NOISE = 2e-13
-# A ray must be this many times stronger than its own violation.
-_FAR = 1e7
+# A limit that the judge has checked may be exceeded by this factor, as our sums differ.
+_LEEWAY = 1.001
+# Release 0.1 measured violations in another way, to within this factor on well-scaled data.
+_EARLIER_MEASURE = 10
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def verify(
     problem: Problem | Mapping[str, Any],
     result: Result | Mapping[str, Any] | str | os.PathLike[str],
 ) -> Verification:
-    """Recheck Y, the objective, the certificate, the status and the rounding of a result.
+    """Recheck every claim of a result: Y, the objective, the certificate, the status, the rounding.
 
     `problem` is the request, or what `validate` made of it. `result` is a `Result`, the JSON of
     `GET /jobs/{id}/result`, or the path of a `result.npz`.
@@ -64,224 +65,200 @@ def verify(
         result = (
             Result.model_validate(result) if isinstance(result, Mapping) else Result.load(result)
         )
-    check = _Check(problem, result)
+    form = Form(problem)
+    if misfit := _misfit(form, result):
+        return Verification([misfit], None)
     with np.errstate(all="ignore"):
-        failures = list(check.failures())
-    return Verification(failures, check.method)
+        check = _Check(form, result)
+        return Verification(list(check.failures()), check.method)
+
+
+def _misfit(form: Form, result: Result) -> str | None:
+    """Why the result cannot be one of this problem."""
+    certificate, Y, A = result.certificate, result.Y, form.constraints
+    if (
+        result.kind != form.problem.kind
+        or Y.shape != (A.n, max(result.rank, 1))
+        or not np.can_cast(Y.dtype, form.sdp.manifold.dtype)
+        or certificate.multipliers.shape != A.b.shape
+        or not np.can_cast(certificate.multipliers.dtype, float)
+    ):
+        return "kind, Y or multipliers: they do not fit this problem"
+    if (result.sense == "min") != (form.sdp.factor > 0):
+        return f"sense: the result is for {result.sense}, and this problem is not"
+    numbers = [Y, certificate.multipliers, certificate.lambda_min]
+    if not all((abs(each) < 1e300).all() for each in map(np.asarray, numbers)):
+        return "Y or certificate: a number is not finite"
+    return None
 
 
 class _Check:
-    def __init__(self, problem: Problem, result: Result) -> None:
-        self.problem, self.result, self.sdp = problem, result, problem.relax()
-        self.constraints = self.sdp.manifold.constraints()
-        self.method: Method | None = None
+    def __init__(self, form: Form, result: Result) -> None:
+        self._form, self._result, self._certificate = form, result, result.certificate
+        self._S, self._terms = form.slack(result.certificate.multipliers)
+        self._lengths, self._precision = np.linalg.norm(result.Y, axis=1), form.precision(result.Y)
+        values, self._sizes = form.constraint_values(result.Y)
+        self._violations = form.constraints.violations(values)
+        self.method: Method = "inertia" if result.certificate.method == "cholesky" else "lanczos"
+        if form.constraints.n <= _MAX_DENSE or isinstance(self._S.sparse, np.ndarray):
+            self.method = "eigenvalues"
 
     def failures(self) -> Iterator[str]:
-        result, certificate, A, cost = (
-            self.result,
-            self.result.certificate,
-            self.constraints,
-            self.sdp.cost,
+        form, result, sdp = self._form, self._result, self._form.sdp
+        if result.status in (Status.INFEASIBLE, Status.UNBOUNDED) or result.ray:
+            yield from rays.failures(form, result, self.method)
+        value, terms = form.value(result.Y)
+        noise = NOISE * (abs(sdp.factor) * terms + abs(sdp.offset))
+        yield from differs("objective", result.objective, sdp.objective(value / sdp.scale), noise)
+        yield from self._of_feasibility()
+        yield from self._of_slack()
+        yield from self._of_trace_bound()
+        yield from self._of_bound()
+        if result.status == Status.OPTIMAL:
+            yield from self._of_optimal()
+        if result.status == Status.CONVERGED:
+            yield from self._of_converged(value)
+        yield from descriptions.failures(form, result)
+        of_rounding = list(roundings.failures(form, result))
+        yield from of_rounding or self._of_further_bounds()
+
+    def _of_feasibility(self) -> Iterator[str]:
+        form, certificate, A = self._form, self._certificate, self._form.constraints
+        low, high = (
+            np.maximum(abs(self._violations) + k * NOISE * self._sizes, 0) for k in (-1, 1)
         )
-        Y, multipliers = result.Y, certificate.multipliers
-        if (
-            result.kind != self.problem.kind
-            or Y.shape != (A.n, result.rank)
-            or multipliers.shape != A.b.shape
-        ):
-            yield "kind, Y or multipliers: they do not fit this problem"
-            return
-        if (result.sense == "min") != (self.sdp.factor > 0):
-            yield f"sense: the result is for {result.sense}, and this problem is not"
-            return
-        if not (
-            np.isfinite(Y).all()
-            and np.isfinite(multipliers).all()
-            and math.isfinite(certificate.lambda_min)
-        ):
-            yield "Y or certificate: a number is not finite"
-            return
-        if (A.signs * multipliers < 0).any():
+        largest = abs(A.b).max() or 1
+        if not low.max() / _LEEWAY <= certificate.infeasibility * largest <= high.max() * _LEEWAY:
+            found = abs(self._violations).max() / largest
+            yield f"infeasibility: it is {found:.15g}, not {certificate.infeasibility}"
+        least, most = map(self._violation, (low, high))
+        allowed = status.allowed_violation(form.tolerance)
+        if certificate.violation is None:
+            allowed *= _EARLIER_MEASURE
+        elif not least / _LEEWAY <= certificate.violation <= most * _LEEWAY:
+            yield f"violation: it is {least:g}, not {certificate.violation}"
+        # The noise of a Y that is far larger than is natural excuses no violation.
+        found = self._violation(self._violations)
+        is_met = least <= allowed * _LEEWAY and found <= 10 * allowed
+        if self._result.status in (Status.OPTIMAL, Status.CONVERGED, Status.UNBOUNDED):
+            if not is_met:
+                yield f"status: it is {self._result.status}, but Y is not feasible"
+
+    def _violation(self, violations: Reals) -> float:
+        cost, A, natural = self._form.sdp.cost, self._form.constraints, self._form.natural
+        return measures.violation(cost, A, violations, self._lengths, natural)
+
+    def _of_slack(self) -> Iterator[str]:
+        certificate, form, Y = self._certificate, self._form, self._result.Y
+        if (form.constraints.signs * certificate.multipliers < 0).any():
             yield "multipliers: one for an inequality has the wrong sign"
-        C = LowRank(cost.explicit(), cost.factor, cost.weights)  # type: ignore[arg-type]
-        S, adjoint_size = self._slack(C, multipliers)
-        trace = float(np.vdot(Y, Y).real)
-        size = abs(self.sdp.factor) * trace * cost.norm_bound + abs(self.sdp.offset)
-        self.noise = _NOISE * size
-
-        objective = self.sdp.offset + self.sdp.factor * float(np.vdot(Y, C @ Y).real)
-        yield from _differs("objective", result.objective, objective, self.noise)
-        yield from self._feasibility()
-        slack_size = cost.norm_bound + adjoint_size
-        if not self._has_none_below(S, certificate.lambda_min - _NOISE * slack_size - 1e-300):
+        if not is_semidefinite(self._S, -certificate.lambda_min, self._terms, self.method):
             yield f"lambda_min: S has an eigenvalue below {certificate.lambda_min:g}"
-        yield from self._bound(trace)
-        yield from self._rounding()
-        if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            yield from self._ray(C)
+        if not certificate.lambda_min_estimate >= certificate.lambda_min:
+            yield "lambda_min_estimate: it is below lambda_min"
+        if not self._is_as_sure_as_claimed():
+            yield f"failure_probability: it is not that of the method {certificate.method}"
+        terms = form.sdp.cost.row_terms(self._lengths)
+        terms += form.constraints.row_terms(certificate.multipliers, self._lengths)
+        norm = 2 * float(np.linalg.norm(self._S @ Y))
+        noise = 1e-6 * norm + 1e3 * NOISE * float(np.linalg.norm(terms))
+        yield from differs("gradient_norm", certificate.gradient_norm, norm, noise)
 
-    def _slack(self, C: LowRank, multipliers: Array) -> tuple[LowRank, float]:
-        """C − 𝒜*(μ), and the size of the terms in 𝒜*(μ)."""
-        given, A = self.constraints, self.constraints.entries
-        terms, weights = A.data * multipliers[A.owner], given.weights * multipliers[given.owner]
-        adjoint = sparse.csr_array((terms, (A.row, A.col)), (A.n, A.n))
-        size = (
-            np.bincount(A.row, abs(terms), A.n).max()
-            + (abs(given.factor) ** 2 @ abs(weights)).sum()
-        )
-        factor = np.hstack([C.factor, given.factor[:, weights != 0]])
-        return LowRank(C.sparse - adjoint, factor, np.r_[C.weights, -weights[weights != 0]]), size
+    def _is_as_sure_as_claimed(self) -> bool:
+        """A Lanczos bound may claim to be certain only if a method that proves confirms it."""
+        certificate = self._certificate
+        if certificate.method == "cholesky" or certificate.failure_probability:
+            own = FAILURE_PROBABILITY * (certificate.method == "lanczos")
+            return certificate.failure_probability == own
+        method: Method = "inertia" if self.method == "lanczos" else self.method
+        return is_semidefinite(self._S, -certificate.lambda_min, self._terms, method)
 
-    def _violations(self, Y: Array, b: Array) -> tuple[Array, Array]:
-        """Against these right-hand sides; and the sizes of the terms that cancel in them."""
-        given, A = self.constraints, self.constraints.entries
-        X = sum(column[A.row] * column[A.col].conj() for column in Y.T)
-        along = (abs(hermitian(given.factor) @ Y) ** 2).sum(axis=1)
-        owner, terms = (
-            np.r_[A.owner, given.owner],
-            np.r_[(A.data.conj() * X).real, given.weights * along],
-        )
-        excess = np.bincount(owner, terms, len(b)) - b
-        violations = np.where(given.signs * excess > 0, 0, abs(excess))
-        return violations, np.bincount(owner, abs(terms), len(b))
-
-    def _ray(self, C: LowRank) -> Iterator[str]:
-        ray, A, is_infeasible = (
-            self.result.ray,
-            self.constraints,
-            self.result.status == "infeasible",
-        )
-        y, D = (ray.multipliers, ray.Y) if ray else (None, None)
-        if (
-            ray
-            and is_infeasible
-            and y is not None
-            and y.shape == A.b.shape
-            and np.isfinite(y).all()
+    def _of_trace_bound(self) -> Iterator[str]:
+        claimed, manifold = self._certificate.trace_bound, self._form.sdp.manifold
+        if claimed is None:
+            return
+        # The search for a bound may come out a little differently on another machine or in other
+        # units, and so the one in the user's units is a second witness.
+        own = self._form.trace_bound()
+        if not (own * (1 - 1e-6) <= claimed or manifold.trace_bound * (1 - 1e-6) <= claimed):
+            yield f"trace_bound: the constraints allow a trace of {own:g}"
+        elif own == manifold.given_bound and self._lengths @ self._lengths > own * (
+            1 + 2 * TRACE_MARGIN
         ):
-            zero = LowRank(sparse.csr_array((A.n, A.n)), np.zeros((A.n, 0)), np.zeros(0))
-            negated, size = self._slack(zero, y)
-            if (A.signs * y < 0).any() or not abs(A.b @ y - 1) <= _NOISE * abs(A.b * y).sum():
-                yield "ray: its multipliers have a wrong sign, or bᵀy is not 1"
-            if not self._has_none_below(negated, -ray.violation - _NOISE * size - 1e-300):
-                yield f"ray: 𝒜*(y) has an eigenvalue above {ray.violation:g}"
-            reach = min(self.sdp.manifold.trace_bound, _FAR * A.unit)
-            if not ray.violation * reach < 1:
-                yield f"ray: it rules out only the traces below {1 / ray.violation:g}"
-        elif ray and not is_infeasible and D is not None and D.ndim == 2 and len(D) == A.n:
-            violation, size = (float(each.max()) for each in self._violations(D, 0 * A.b))
-            yield from _differs("ray: ⟨C,D⟩", -1.0, float(np.vdot(D, C @ D).real), 1e-6)
-            yield from _differs("ray.violation", ray.violation, violation, 50 * _NOISE * size)
-            if not violation * self.sdp.cost.norm_bound * _FAR <= A.sizes.max():
-                yield f"ray: it moves a constraint by {violation:g}"
-        else:
-            yield f"ray: the status {self.result.status} needs one that fits this problem"
+            yield "trace_bound: this Y has a larger trace than the one given"
 
-    def _feasibility(self) -> Iterator[str]:
-        b, claimed = self.constraints.b, self.result.certificate.infeasibility
-        violations, sizes = self._violations(self.result.Y, b)
-        violation, size, lengths = violations.max(), sizes.max(), self.constraints.sizes
-        infeasibility, noise = violation / (abs(b).max() or 1), _NOISE * size / (abs(b).max() or 1)
-        yield from _differs("infeasibility", claimed, infeasibility, 50 * noise + 1e-9 * claimed)
-        is_solved = self.result.status in (Status.OPTIMAL, Status.CONVERGED, Status.UNBOUNDED)
-        allowed = max(self.problem.options.tolerance, RESOLUTION)
-        # A large right-hand side must not hide the violation of a small one.
-        own = (
-            allowed * (abs(b) + 0.02 * lengths * np.vdot(self.result.Y, self.result.Y).real)
-            + 50 * _NOISE * sizes
-        )
-        if is_solved and not (claimed <= allowed and (violations <= own)[b != 0].all()):
-            yield f"status: it is {self.result.status}, but Y is not feasible"
-
-    def _bound(self, trace: float) -> Iterator[str]:
-        sdp, result, certificate = self.sdp, self.result, self.result.certificate
+    def _of_bound(self) -> Iterator[str]:
+        sdp, certificate, objective = self._form.sdp, self._certificate, self._result.objective
         bound, R = certificate.bound, certificate.trace_bound
-        if bound is None or R is None:
-            if result.status == Status.OPTIMAL or bound is not None:
-                yield "bound: neither it nor the status optimal can stand without a trace bound"
-            deficit = -certificate.lambda_min * trace * abs(sdp.factor)
-            allowed = sdp.allowed_gap(self.problem.options.tolerance, result.objective, trace)
-            if result.status == Status.CONVERGED and not deficit <= 2 * allowed:
-                yield "status: it is converged, but S is far from semidefinite"
+        if bound is None:
+            if certificate.gap_bound is not None or certificate.relative_gap is not None:
+                yield "gap_bound: there is no bound"
             return
-        if not sdp.manifold.trace_bound * (1 - 1e-6) <= R:
-            yield f"trace_bound: the constraints allow a trace of {sdp.manifold.trace_bound:g}"
-        terms = self.constraints.b * certificate.multipliers
+        if R is None or self._result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            yield "bound: there is none without a trace bound, or without an optimum"
+            return
+        terms = sdp.manifold.b * certificate.multipliers
         dual = math.fsum(terms.tolist()) + R * min(certificate.lambda_min, 0)
-        proven = sdp.offset + sdp.factor * dual
-        if not (bound - proven) / sdp.factor <= 1e-15 * (
-            abs(terms).sum() + abs(dual) + abs(sdp.offset / sdp.factor)
-        ):
+        noise = gamma(4) * (abs(dual) + abs(sdp.offset / sdp.factor)) - gamma(1) * abs(terms).sum()
+        # Two releases may bound the roundings in making C differently, by about their size.
+        error = max(sdp.error - self._precision.resolution, 0) / abs(sdp.factor)
+        proven = sdp.objective((dual - error + noise) / sdp.scale)
+        if not (bound - proven) / sdp.factor <= 0:
             yield f"bound: the multipliers and lambda_min prove {proven:.15g}, not {bound:.15g}"
-        gap, size = abs(result.objective - bound), max(abs(result.objective), abs(bound))
-        yield from _differs("gap_bound", certificate.gap_bound, gap, 1e-12 * gap)
-        yield from _differs("relative_gap", certificate.relative_gap, gap and gap / size, 1e-12)
-        allowed = sdp.allowed_gap(self.problem.options.tolerance, size, R)
-        if result.status == Status.OPTIMAL and not gap <= allowed * (1 + 1e-9):
-            yield f"status: it is optimal, but the gap is {gap:g} and only {allowed:g} is allowed"
+        gap = Gap(objective, bound)
+        yield from differs("gap_bound", certificate.gap_bound, gap.width, 1e-12 * gap.width)
+        yield from differs("relative_gap", certificate.relative_gap, gap.relative, 1e-12)
 
-    def _rounding(self) -> Iterator[str]:
-        rounding, bound = self.result.rounding, self.result.certificate.bound
-        if rounding is None:
+    def _gain(self) -> float:
+        """As the judge counts it, less what our own rounding may have added."""
+        multipliers, noise = self._certificate.multipliers, NOISE * self._sizes
+        terms = (
+            multipliers * np.sign(self._violations) * np.maximum(abs(self._violations) - noise, 0)
+        )
+        return abs(self._form.sdp.factor) * float(abs(terms).sum())
+
+    def _of_optimal(self) -> Iterator[str]:
+        if self._certificate.bound is None:
+            yield "status: it is optimal, but there is no bound"
             return
-        try:
-            value = self.problem.evaluate(rounding)
-        except NotFeasible as error:
-            yield f"rounding: {error}"
+        gap = Gap(self._result.objective, self._certificate.bound, self._gain())
+        tolerance, precision = self._form.tolerance * _LEEWAY, self._precision
+        is_warned = any(each.code == "precision_limited" for each in self._result.warnings)
+        if not gap.is_within(tolerance, precision.resolution * _LEEWAY):
+            yield f"status: it is optimal, but the gap is {gap.width:g}"
+        elif not is_warned and status.is_precision_limited(gap, tolerance, precision):
+            yield "warnings: the gap is above the tolerance, but precision_limited is missing"
+
+    def _of_converged(self, value: float) -> Iterator[str]:
+        form, certificate, own = self._form, self._certificate, self._form.canonical
+        if certificate.bound is not None or form.sdp.manifold.is_structured:
+            yield "status: it is converged, which is for results without a bound"
             return
-        yield from _differs("rounding.value", rounding.value, value, self.noise)
-        if bound is not None:
-            yield from _differs("rounding.gap", rounding.gap, abs(bound - value), self.noise)
-            if not (bound - value) * np.sign(self.sdp.factor) <= self.noise:
-                yield f"bound: the rounding's value, {value:.15g}, is beyond it"
-            if rounding.guarantee and not value >= rounding.guarantee * bound - self.noise:
-                yield "rounding.guarantee: the value is below that share of the bound"
+        dual = math.fsum((form.constraints.b * certificate.multipliers).tolist())
+        allowed = form.tolerance / (1 - form.tolerance) * abs(self._result.objective)
+        allowed = (allowed + 2 * self._precision.resolution - self._gain()) / abs(form.sdp.factor)
+        if not (left := _LEEWAY * allowed - abs(value - dual)) >= 0:
+            yield f"status: it is converged, but the duality gap is {abs(value - dual):g}"
+            return
+        # In canonical units S̃ = DSD/cost, so that a shift of S̃ is one of S for each row.
+        multipliers = certificate.multipliers / own.units.constraints / own.units.cost
+        weakest = measures.weakest_row(own.cost, own.manifold.constraints(), multipliers)
+        trace = measures.extent(own, float(np.sum((self._lengths / form.rows) ** 2)))
+        flat = _LEEWAY * max(status.FLATNESS, form.tolerance) * weakest * own.units.cost
+        if not is_semidefinite(
+            self._S, min(left / trace, flat) / form.rows**2, self._terms, self.method
+        ):
+            yield "status: it is converged, but S is far from semidefinite"
 
-    def _has_none_below(self, S: LowRank, limit: float) -> bool:
-        n = S.shape[0]
-        if n <= _MAX_DENSE or isinstance(S.sparse, np.ndarray):
-            self.method = "eigenvalues"
-            return bool(eigvalsh(np.asarray(S.toarray()), subset_by_index=(0, 0))[0] >= limit)
-        if self.result.certificate.method == "cholesky":
-            self.method = "inertia"
-            return _is_definite(
-                LowRank(S.sparse - limit * sparse.eye_array(n), S.factor, S.weights)
-            )
-        self.method = "lanczos"
-        return _least_ritz_value(S) >= limit
-
-
-def _differs(field: str, claimed: float | None, found: float, noise: float) -> Iterator[str]:
-    if claimed is None or not abs(claimed - found) <= noise:
-        yield f"{field}: it is {found:.15g}, not {claimed}"
-
-
-def _is_definite(S: LowRank) -> bool:
-    """By the signs of the pivots of the sparse part, and of the Schur complement of the rest."""
-    try:
-        factor = splu(
-            sparse.csc_array(S.sparse, dtype=S.dtype), "MMD_AT_PLUS_A", diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )  # fmt: skip
-    except RuntimeError:  # A pivot is zero.
-        return False
-    negative = np.count_nonzero(factor.U.diagonal().real < 0)
-    if len(S.weights):
-        V = S.factor * np.sqrt(abs(S.weights))
-        corner = np.diag(-np.sign(S.weights)) - hermitian(V) @ factor.solve(V.astype(S.dtype))
-        negative += np.count_nonzero(eigvalsh(corner) < 0) - np.count_nonzero(S.weights > 0)
-    return bool(negative == 0 and (factor.perm_r == factor.perm_c).all())
-
-
-def _least_ritz_value(S: LowRank) -> float:
-    vector: Array = np.random.default_rng().standard_normal(S.shape[0]).astype(S.dtype)
-    vector, previous = vector / np.linalg.norm(vector), np.zeros_like(vector)
-    diagonal: list[float] = []
-    off_diagonal = [0.0]
-    while len(diagonal) < _LANCZOS_STEPS and (off_diagonal[-1] or not diagonal):
-        following = S @ vector - off_diagonal[-1] * previous
-        diagonal.append(np.vdot(vector, following).real)
-        following -= diagonal[-1] * vector
-        off_diagonal.append(float(np.linalg.norm(following)))
-        previous, vector = vector, following / off_diagonal[-1]
-    return float(eigvalsh_tridiagonal(diagonal, off_diagonal[1:-1], "i", (0, 0))[0])
+    def _of_further_bounds(self) -> Iterator[str]:
+        """A result keeps no proof of these, so each is solved again, and that result is checked."""
+        if self._result.rounding is None:
+            return
+        bound = self._certificate.bound
+        for field, claimed, problem in self._form.problem.further_bounds(self._result.rounding):
+            if problem:
+                again = solve(problem)
+                bound = again.certificate.bound if verify(problem, again) else None
+                bound = bound and bound * (1 - 2 * problem.options.tolerance)
+            if bound is None or not claimed >= bound * (1 - NOISE):
+                yield f"{field}: it is below what the relaxation proves"

@@ -12,7 +12,8 @@ from support.files import codes, edges_in, graph_in, matrix_in
 
 
 def test_matrix_market_and_matlab_files_agree_with_scipy(data):
-    paths = [path for path in data.glob("*/*.mtx") if path.name != "skew_fp64.mtx"]
+    paths = [path for path in data.glob("*/*.mtx") if path.parent.name != "reported"]
+    paths.remove(data / "wild/skew_fp64.mtx")
     assert paths
     for path in paths:
         assert abs(matrix_in(path) - scipy.io.mmread(path, spmatrix=False)).max() == 0, path.name

@@ -76,7 +76,7 @@ def test_from_an_upload_to_a_download_with_names_that_stay_text(page):
     upload(page, f"from,to,w\n{HOSTILE},b,oops\n".encode())
     expect(page.get_by_role("alert")).to_contain_text("line 2: the weight 'oops'")
     upload(page, f"from,to\n{HOSTILE},=b\n=b,c\nc,{HOSTILE}\n{HOSTILE},c\n".encode())
-    verdict = r"No cut exceeds 2\.25\d*; this one is 2, within 12%\."
+    verdict = r"No cut exceeds 2\.25\d*; this one is 2, within 12%\. This answer is proven best\."
     expect(page.locator("#verdict")).to_have_text(re.compile(verdict))
     for part in ("#answer", ".warnings"):
         expect(page.locator(part)).to_contain_text(HOSTILE)
@@ -87,6 +87,14 @@ def test_from_an_upload_to_a_download_with_names_that_stay_text(page):
     page.goto("/")
     expect(page.locator("#live")).to_contain_text("No cut exceeds 2.25")
     photograph(page, "home")
+
+
+def test_an_answer_that_is_not_proven_best_gets_no_green_badge(page):
+    upload(page, b"from,to,weight\na,b,0.5\nb,c,0.5\nc,a,0.5\n")
+    expect(page.locator("#verdict")).to_contain_text("but this answer is not proven best")
+    expect(page.locator("#state")).to_have_text("relaxation solved")
+    page.goto("/")
+    expect(page.locator(".badge").first).to_have_text("relaxation solved")
 
 
 def test_the_form_follows_the_kind(page):

@@ -106,7 +106,7 @@ def test_the_life_of_a_job(service):
     for record, array in [(result, "Y"), (result["rounding"], "x")]:
         del record[array]
     del result["certificate"]["multipliers"], result["stats"]["history"]
-    del result["theory"]["singular_values"], result["blocks"], result["ray"]
+    del result["theory"]["singular_values"], result["blocks"]
     assert job["summary"] == result
 
 

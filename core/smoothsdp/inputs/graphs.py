@@ -22,12 +22,12 @@ from smoothsdp.inputs.symmetry import check_scale
 @dataclass(frozen=True)
 class WeightedGraph:
     adjacency: Sparse
-    """Symmetric, with no diagonal."""
+    """Symmetric. Its diagonal holds the weights of the loops, where those are kept."""
     nodes: Array
     """The input's own id for each row."""
 
 
-def read_graph(value: Any, field: FieldReading) -> WeightedGraph:
+def read_graph(value: Any, field: FieldReading, *, keeps_loops: bool = False) -> WeightedGraph:
     value, nodes = field.open(value, "graph"), None
     if is_networkx(value):
         value = edges_of(value)
@@ -48,7 +48,7 @@ def read_graph(value: Any, field: FieldReading) -> WeightedGraph:
         nodes = np.arange(entries.first_index, entries.first_index + n)
     if len(nodes) != n:
         raise InvalidProblem(f'"nodes" has {len(nodes)} ids, but the matrix has {n} rows')
-    adjacency = _undirected(entries, nodes, field)
+    adjacency = _undirected(entries, nodes, field, keeps_loops)
     check_scale(adjacency)
     return WeightedGraph(adjacency, nodes)
 
@@ -109,7 +109,7 @@ def _as_entries(listing: Entries | Table) -> Entries:
     )  # fmt: skip
 
 
-def _undirected(entries: Entries, nodes: Array, field: FieldReading) -> Sparse:
+def _undirected(entries: Entries, nodes: Array, field: FieldReading, keeps_loops: bool) -> Sparse:
     """Each pair of nodes once. A general matrix is expected to list every edge both ways."""
     assembly.check_values(entries)
     if entries.data.imag.any() or entries.symmetry == "skew-symmetric":
@@ -117,7 +117,7 @@ def _undirected(entries: Entries, nodes: Array, field: FieldReading) -> Sparse:
         raise InvalidProblem(f"the matrix is {what}, but a graph needs real symmetric weights")
     is_general = entries.symmetry == "general"
     entries = replace(entries, data=entries.data.real)
-    if (loops := entries.row == entries.col).any():
+    if not keeps_loops and (loops := entries.row == entries.col).any():
         k = int(loops.argmax())
         field.warn(
             "self_loops_dropped",
@@ -136,7 +136,8 @@ def _undirected(entries: Entries, nodes: Array, field: FieldReading) -> Sparse:
     edges, repeats = assembly.keep_once(replace(entries, symmetry="symmetric"), nodes)
     if repeats and not is_general:
         field.warn("duplicates_merged", repeats)
-    if is_general and (one_way := 2 * len(edges.data) - len(entries.data)):
+    both_ways = len(edges.data) + np.count_nonzero(edges.row != edges.col)
+    if is_general and (one_way := both_ways - len(entries.data)):
         field.warn(
             "directed_edges",
             f"the matrix is not symmetric: {one_way} entries have no mirror image, and each was "
@@ -145,9 +146,7 @@ def _undirected(entries: Entries, nodes: Array, field: FieldReading) -> Sparse:
     return assembly.to_sparse(edges)
 
 
-Graph = Annotated[
-    WeightedGraph,
-    read_by(read_graph, schemas.Graph),
-    PlainSerializer(lambda graph: {"adjacency": as_request(graph.adjacency), "nodes": graph.nodes}),
-    TAKES_FILE,
-]
+GRAPH_AS_REQUEST = PlainSerializer(
+    lambda graph: {"adjacency": as_request(graph.adjacency), "nodes": graph.nodes}
+)
+Graph = Annotated[WeightedGraph, read_by(read_graph, schemas.Graph), GRAPH_AS_REQUEST, TAKES_FILE]

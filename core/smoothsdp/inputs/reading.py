@@ -47,10 +47,12 @@ class FieldReading:
 
     reading: Reading
     name: str
+    earlier: Mapping[str, Any] = field(default_factory=dict)
+    """The fields that come before it in its kind, as far as they are valid."""
 
     @classmethod
     def of(cls, info: ValidationInfo) -> "FieldReading":
-        return cls(info.context or Reading(), info.field_name or "")
+        return cls(info.context or Reading(), info.field_name or "", info.data or {})
 
     def warn(self, code: str, message: str) -> None:
         self.reading.warnings.append(Notice(code=code, message=f"{self.name}: {message}"))

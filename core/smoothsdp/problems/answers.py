@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals, hermitian, inner
+from smoothsdp.arrays import Array, Reals, hermitian, inner, is_complex
 from smoothsdp.inputs.graphs import WeightedGraph
-from smoothsdp.inputs.matrices import AnyStorage
+from smoothsdp.inputs.matrices import AnyStorage, stored_values
+from smoothsdp.low_rank import LowRank
 from smoothsdp.result import Answer
 from smoothsdp.solver.manifolds.base import Manifold
 
@@ -48,6 +49,22 @@ def require_nodes(answer: Answer, nodes: Array) -> None:
     require(is_same, "the nodes are not those of the problem")
 
 
+def are_whole(matrix: AnyStorage, *, is_form: bool = False) -> bool:
+    """Whether the entries are whole, and so small that every sum of them is exact.
+
+    A quadratic form counts each entry off the diagonal twice, and so those may be halves.
+    """
+    if isinstance(matrix, LowRank):
+        size = float(abs(matrix.factor).sum(axis=0) ** 2 @ abs(matrix.weights))
+        parts = matrix.factor, matrix.weights, np.array([size])
+        return all(map(are_whole, parts)) and are_whole(matrix.sparse, is_form=is_form)
+    values = stored_values(matrix) * (1 + is_form)
+    is_exact = not is_complex(values) and abs(values).sum() < 2.0**51
+    return bool(is_exact and (values == np.rint(values)).all()) and (
+        not is_form or are_whole(matrix.diagonal())
+    )
+
+
 def sides(graph: WeightedGraph, signs: Reals) -> Answer:
     return Answer(nodes=graph.nodes, assignment=signs.astype(np.int64))
 
@@ -57,10 +74,18 @@ def signs_in(graph: WeightedGraph, answer: Answer) -> Reals:
     return unit_entries(answer.assignment, len(graph.nodes))
 
 
+def has_whole_form(manifold: Manifold, C: AnyStorage) -> bool:
+    """Whether the points of least rank are signs, and ⟨Cx,x⟩ is whole at each."""
+    return manifold.has_signs and bool(np.all(manifold.radii == 1)) and are_whole(C, is_form=True)
+
+
 def least_rank_value(answer: Answer, manifold: Manifold, C: AnyStorage) -> float:
     """⟨Cx,x⟩ for an x on the manifold, at its least rank."""
     d = manifold.least_rank
     x = array_in(answer.x, (manifold.n, d) if d > 1 else (manifold.n,), manifold.dtype)
     x = np.ascontiguousarray(x.reshape(-1, d))
-    require(manifold.infeasibility(x) <= 1e-9, "x does not meet the constraints")
+    constraints, lengths = manifold.constraints(), np.linalg.norm(x, axis=1)
+    sizes = abs(manifold.b) + constraints.norms_between(lengths, lengths)
+    is_met = abs(manifold.violations(x)) <= TOLERANCE * sizes
+    require(is_met.all(), "x does not meet the constraints")
     return inner(x, C @ x)

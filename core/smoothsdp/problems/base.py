@@ -1,9 +1,11 @@
 """What every kind of problem has."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from smoothsdp.arrays import Array, is_complex
@@ -12,8 +14,11 @@ from smoothsdp.formats.hints import FileOptions
 from smoothsdp.inputs.matrices import Matrix, size_of
 from smoothsdp.inputs.reading import TAKES_FILE, FieldReading
 from smoothsdp.options import Fields, SolverOptions
+from smoothsdp.problems.answers import require_nodes
 from smoothsdp.problems.footprint import predicted_bytes
 from smoothsdp.result import Answer, Block, Description, Notice, Rounding
+from smoothsdp.solver.judge import measures, status
+from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.sdp import Sdp
@@ -86,9 +91,26 @@ class Problem(Fields, ABC):
     def evaluate(self, answer: Answer) -> float:
         """The objective at an answer, straight from the fields. Raises `NotFeasible`."""
 
-    def guarantee(self, relaxed: Relaxed) -> float | None:
+    def guarantee(self, sdp: Sdp) -> float | None:
         """The share of the bound that a theorem promises for the rounding, if one applies."""
         return None
+
+    @property
+    def has_whole_values(self) -> bool:
+        """Whether every answer's value is a whole number, which `evaluate` finds exactly."""
+        return False
+
+    def further_bounds(self, answer: Answer) -> "Iterator[tuple[str, float, Problem | None]]":
+        """The upper bounds that an answer states beside the certificate's.
+
+        Each comes with its field, and the problem that it bounds; None stands for this one.
+        """
+        return iter(())
+
+    def require_labels(self, answer: Answer) -> None:
+        """Raises `NotFeasible` if the answer names its entries otherwise than the input did."""
+        if self._labels is not None and answer.x is not None:
+            require_nodes(answer, self._labels)
 
     def blocks(self, Y: Array) -> list[Block] | None:
         """The blocks of X, where the problem names some."""
@@ -101,12 +123,16 @@ class Problem(Fields, ABC):
     def round(self, relaxed: Relaxed) -> Rounding | None:
         if not (answers := self.answers(relaxed)):
             return None
-        value, ratio = self.evaluate(answers[0]), self.guarantee(relaxed)
+        value, ratio = self.evaluate(answers[0]), self.guarantee(relaxed.sdp)
         if self._labels is not None and answers[0].x is not None:
             answers[0].nodes = self._labels
+        gap, tolerance = status.Gap(value, relaxed.bound), relaxed.options.tolerance
+        precision = measures.precision(relaxed.sdp, np.linalg.norm(relaxed.Y, axis=1))
         return Rounding(
             value=value,
-            gap=abs(relaxed.bound - value),
+            gap=gap.width,
+            is_optimal=status.is_best(gap, tolerance, self.has_whole_values, precision),
+            is_exact=status.is_exactly_best(gap, self.has_whole_values),
             value_before_polish=self.evaluate(answers[1]),
             # The theorems are about a random rounding at the optimum. They are claimed only of
             # one that has been seen to keep them.
@@ -175,6 +201,8 @@ class Problem(Fields, ABC):
 
     def describe(self) -> Description:
         manifold = self.manifold()
+        if not manifold.is_structured:  # What is worth keeping as a manifold depends on the units.
+            manifold = canonical(self.relax()).manifold
         return Description(
             kind=self.kind,
             n=manifold.n,

@@ -1,13 +1,15 @@
 """Two communities in a graph: the split with the most edges inside, beyond what chance gives."""
 
-from typing import Literal
+from functools import cached_property
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from smoothsdp.arrays import Reals, exact_sum
+from smoothsdp.arrays import Reals, Sparse, compact, diagonal_matrix, exact_sum
 from smoothsdp.errors import InvalidProblem
-from smoothsdp.inputs.graphs import Graph
-from smoothsdp.inputs.reading import FieldReading
+from smoothsdp.inputs import schemas
+from smoothsdp.inputs.graphs import GRAPH_AS_REQUEST, WeightedGraph, read_graph
+from smoothsdp.inputs.reading import TAKES_FILE, FieldReading, read_by
 from smoothsdp.low_rank import LowRank
 from smoothsdp.problems.answers import sides, signs_in
 from smoothsdp.problems.base import Example, Problem
@@ -17,6 +19,10 @@ from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.rounding import Relaxed
 from smoothsdp.solver.rounding_errors import long_gamma
 from smoothsdp.solver.sdp import Sdp
+
+
+def _read(value: Any, field: FieldReading) -> WeightedGraph:
+    return read_graph(value, field, keeps_loops=field.earlier.get("model") == "modularity")
 
 
 class Communities(Problem):
@@ -35,9 +41,9 @@ class Communities(Problem):
     )
 
     kind: Literal["communities"]
-    graph: Graph
     model: Literal["sbm", "modularity"] = "sbm"
     """`sbm` maximises sᵀ(A − λ11ᵀ)s for the edge density λ; `modularity` is Newman's."""
+    graph: Annotated[WeightedGraph, read_by(_read, schemas.Graph), GRAPH_AS_REQUEST, TAKES_FILE]
 
     def check(self, field: FieldReading) -> None:
         if self.model == "modularity" and (self.graph.adjacency.data < 0).any():
@@ -46,9 +52,16 @@ class Communities(Problem):
     def manifold(self) -> FixedDiagonal:
         return FixedDiagonal(np.ones(len(self.graph.nodes)))
 
+    @cached_property
+    def _adjacency(self) -> Sparse:
+        """A loop adds to its node's degree at both ends, as in networkx."""
+        adjacency = self.graph.adjacency
+        loops = adjacency.diagonal()
+        return compact(adjacency + diagonal_matrix(loops)) if loops.any() else adjacency
+
     def _null_model(self) -> tuple[Reals, float, float]:
         """u, w and c for which the objective is c·sᵀ(A − w·uuᵀ)s."""
-        adjacency, n = self.graph.adjacency, len(self.graph.nodes)
+        adjacency, n = self._adjacency, len(self.graph.nodes)
         total = exact_sum(adjacency.data)
         if self.model == "sbm" or not total:
             return np.ones(n), total / max(n * (n - 1), 1), 1.0
@@ -56,7 +69,7 @@ class Communities(Problem):
 
     def relax(self) -> Sdp:
         """The penalty stands in for the constraint X1 = 0, which is not smooth."""
-        adjacency, (u, weight, factor) = self.graph.adjacency, self._null_model()
+        adjacency, (u, weight, factor) = self._adjacency, self._null_model()
         cost = as_cost(LowRank(-adjacency, u[:, None], np.array([weight])))
         error = 8 * long_gamma(len(u)) * factor * float(abs(adjacency.data).sum())
         return Sdp(cost, self.manifold(), 0.0, -factor, error)
@@ -75,5 +88,6 @@ class Communities(Problem):
         return sides(self.graph, found.best), sides(self.graph, found.before_polish)
 
     def evaluate(self, answer: Answer) -> float:
-        signs, (u, weight, factor) = signs_in(self.graph, answer), self._null_model()
-        return factor * float(signs @ (self.graph.adjacency @ signs) - weight * (u @ signs) ** 2)
+        signs = signs_in(self.graph, answer).astype(np.longdouble)
+        u, weight, factor = self._null_model()
+        return factor * float(signs @ (self._adjacency @ signs) - weight * (u @ signs) ** 2)

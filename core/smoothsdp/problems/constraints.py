@@ -243,9 +243,7 @@ class Linear(Fields):
 
 def check_sizes(constraints: ConstraintSet) -> Array:
     """The largest entry or term of each matrix, which like each b is 0 or of a workable size."""
-    largest = np.zeros(len(constraints.b))
-    np.maximum.at(largest, constraints.entries.owner, abs(constraints.entries.data))
-    np.maximum.at(largest, constraints.owner, np.maximum(constraints.term_sizes, 1e-300))
+    largest = constraints.largest_terms
     for name, sizes in (("A", largest), ("b", abs(constraints.b))):
         if (is_off := (sizes != 0) & ((sizes < _LEAST) | (sizes > _MOST))).any():
             k = int(is_off.argmax())

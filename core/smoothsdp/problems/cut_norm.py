@@ -15,7 +15,7 @@ from smoothsdp.errors import InvalidProblem
 from smoothsdp.inputs.matrices import Matrix
 from smoothsdp.inputs.reading import FieldReading
 from smoothsdp.inputs.symmetry import check_scale
-from smoothsdp.problems.answers import NotFeasible, require
+from smoothsdp.problems.answers import NotFeasible, are_whole, require
 from smoothsdp.problems.base import Example, Problem
 from smoothsdp.result import Answer
 from smoothsdp.solver.costs import as_cost
@@ -91,6 +91,10 @@ class CutNorm(Problem):
             (len(X), _KRIVINE_DRAWS)
         )
 
+    @property
+    def has_whole_values(self) -> bool:
+        return are_whole(self.A)
+
     def evaluate(self, answer: Answer) -> float:
         if answer.rows is None or answer.columns is None:
             raise NotFeasible("the rows or the columns are missing")
@@ -100,7 +104,7 @@ class CutNorm(Problem):
         )
         is_valid = x.sum() == len(answer.rows) and y.sum() == len(answer.columns)
         require(is_valid, "a row or column is out of range, or listed twice")
-        return abs(float(x @ (self.A @ y)))
+        return abs(float(x @ (self.A @ y.astype(np.longdouble))))
 
-    def guarantee(self, relaxed: Relaxed) -> float | None:
+    def guarantee(self, sdp: Sdp) -> float | None:
         return KRIVINE if self._has_krivine else None

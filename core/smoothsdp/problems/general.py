@@ -8,7 +8,7 @@ from smoothsdp.arrays import is_complex
 from smoothsdp.inputs.matrices import CostMatrix
 from smoothsdp.inputs.reading import FieldReading
 from smoothsdp.inputs.symmetry import Symmetrize, symmetric_cost
-from smoothsdp.problems.answers import least_rank_value
+from smoothsdp.problems.answers import has_whole_form, least_rank_value
 from smoothsdp.problems.base import Example, Problem
 from smoothsdp.problems.constraints import Constraints, Linear, manifold_of
 from smoothsdp.result import Answer
@@ -93,6 +93,10 @@ class GeneralSdp(Problem):
             return None
         found = relaxed.round()
         return Answer(x=found.best), Answer(x=found.before_polish)
+
+    @property
+    def has_whole_values(self) -> bool:
+        return has_whole_form(self.manifold(), self.C)
 
     def evaluate(self, answer: Answer) -> float:
         return least_rank_value(answer, self.manifold(), self.C)

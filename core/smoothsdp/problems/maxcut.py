@@ -7,7 +7,7 @@ import numpy as np
 
 from smoothsdp.arrays import exact_sum
 from smoothsdp.inputs.graphs import Graph
-from smoothsdp.problems.answers import sides, signs_in
+from smoothsdp.problems.answers import are_whole, sides, signs_in
 from smoothsdp.problems.base import Example, Problem
 from smoothsdp.result import Answer
 from smoothsdp.solver.costs import as_cost
@@ -43,15 +43,17 @@ class MaxCut(Problem):
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
         # With whole weights a cut is whole too, so the bound can be rounded down.
-        weights = self.graph.adjacency.data
-        is_whole = (weights == np.rint(weights)).all()
-        found = relaxed.to_signs(math.floor(relaxed.bound) if is_whole else None)
+        found = relaxed.to_signs(math.floor(relaxed.bound) if self.has_whole_values else None)
         return sides(self.graph, found.best), sides(self.graph, found.before_polish)
+
+    @property
+    def has_whole_values(self) -> bool:
+        return are_whole(self.graph.adjacency)
 
     def evaluate(self, answer: Answer) -> float:
         adjacency, signs = self.graph.adjacency, signs_in(self.graph, answer)
         is_cut = np.repeat(signs, np.diff(adjacency.indptr)) > signs[adjacency.indices]
         return exact_sum(adjacency.data[is_cut])
 
-    def guarantee(self, relaxed: Relaxed) -> float | None:
+    def guarantee(self, sdp: Sdp) -> float | None:
         return GOEMANS_WILLIAMSON if (self.graph.adjacency.data >= 0).all() else None

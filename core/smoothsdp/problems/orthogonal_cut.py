@@ -10,7 +10,7 @@ from smoothsdp.inputs.matrices import CostMatrix
 from smoothsdp.inputs.reading import FieldReading
 from smoothsdp.inputs.symmetry import Symmetrize, symmetric_cost
 from smoothsdp.options import Integer
-from smoothsdp.problems.answers import orthonormal_rows
+from smoothsdp.problems.answers import has_whole_form, orthonormal_rows
 from smoothsdp.problems.base import Example, Problem
 from smoothsdp.problems.constraints import check_block_size, identity_blocks
 from smoothsdp.result import Answer
@@ -74,10 +74,14 @@ class OrthogonalCut(Problem):
         best, first = (Y.reshape(self._shape) for Y in (found.best, found.before_polish))
         return Answer(matrices=best), Answer(matrices=first)
 
+    @property
+    def has_whole_values(self) -> bool:
+        return has_whole_form(self.manifold(), self.C)
+
     def evaluate(self, answer: Answer) -> float:
         dtype = complex if is_complex(self.C) else float
         Y = orthonormal_rows(answer.matrices, self._shape, dtype).reshape(-1, self.block_size)
         return inner(Y, self.C @ Y)
 
-    def guarantee(self, relaxed: Relaxed) -> float | None:
-        return little_grothendieck(relaxed.sdp)
+    def guarantee(self, sdp: Sdp) -> float | None:
+        return little_grothendieck(sdp)

@@ -7,7 +7,7 @@ import scipy
 
 from smoothsdp.arrays import Array, Reals, is_complex
 from smoothsdp.errors import InvalidProblem
-from smoothsdp.problems.answers import array_in, require, require_nodes
+from smoothsdp.problems.answers import are_whole, array_in, require, require_nodes
 from smoothsdp.problems.base import Example
 from smoothsdp.problems.synchronization import Synchronization
 from smoothsdp.result import Answer
@@ -82,6 +82,10 @@ class PermutationSync(Synchronization):
     def _answer(self, matrices: Reals) -> Answer:
         permutations = self.anchored(matrices).argmax(axis=2)
         return Answer(nodes=self.measurements.nodes, permutations=permutations)
+
+    @property
+    def has_whole_values(self) -> bool:
+        return are_whole(self.measurements.matrices) and are_whole(self.measurements.weights)
 
     def evaluate(self, answer: Answer) -> float:
         graph = self.measurements

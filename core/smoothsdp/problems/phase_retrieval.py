@@ -3,11 +3,11 @@
 min ‖Ax − b∘u‖² over x leaves uᴴCu in the phases u, with C = diag(b)(I − AA⁺)diag(b).
 """
 
+import math
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from pydantic import PrivateAttr
-from scipy import linalg
 
 from smoothsdp.arrays import Array, diagonal_matrix, gaussian, hermitian, is_complex
 from smoothsdp.errors import InvalidProblem
@@ -18,7 +18,9 @@ from smoothsdp.inputs.symmetry import check_scale
 from smoothsdp.low_rank import LowRank
 from smoothsdp.problems.answers import array_in
 from smoothsdp.problems.base import Example, Problem
-from smoothsdp.result import Answer
+from smoothsdp.problems.ranges import Range, range_of
+from smoothsdp.result import Answer, Notice
+from smoothsdp.solver.accurate import accurate_product
 from smoothsdp.solver.costs import as_cost
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.rounding import Relaxed
@@ -26,6 +28,10 @@ from smoothsdp.solver.rounding_errors import gamma
 from smoothsdp.solver.sdp import Sdp
 
 _POWER_STEPS = 60
+# Steps of iterative refinement, which win back the digits that an ill-conditioned A takes from x.
+_REFINEMENTS = 3
+# An error in C above this share of ‖magnitudes‖² is worth a warning.
+_NOTICEABLE = 1e-10
 
 
 class PhaseRetrieval(Problem):
@@ -50,9 +56,6 @@ class PhaseRetrieval(Problem):
     magnitudes: Vector
     """|Ax|, and not its square."""
 
-    _basis: Array = PrivateAttr()
-    _inverse: Array = PrivateAttr()
-
     def check(self, field: FieldReading) -> None:
         b, (m, k) = self.magnitudes, self.A.shape
         if len(b) != m:
@@ -76,32 +79,23 @@ class PhaseRetrieval(Problem):
     def manifold(self) -> FixedDiagonal:
         return FixedDiagonal(np.ones(len(self.A)), is_complex(self.A))
 
-    def relax(self) -> Sdp:
-        self._decompose()
-        b, (m, rank) = self.magnitudes, self._basis.shape
-        if rank == m:  # Every u fits exactly.
-            return Sdp(as_cost(diagonal_matrix(np.zeros(m))), self.manifold())
-        cost = as_cost(LowRank(diagonal_matrix(b * b), b[:, None] * self._basis, -np.ones(rank)))
-        error = gamma(32) * float(b @ b)  # The basis is orthonormal to a few roundings.
-        return Sdp(cost, self.manifold(), error=error, guess=self._spectral_start)
+    @cached_property
+    def _range(self) -> Range:
+        return range_of(self.A)
 
-    def _decompose(self) -> None:
-        """Find an orthonormal basis of the range of A, and the `inverse` with A·inverse = basis."""
-        lengths = np.linalg.norm(self.A, axis=0)
-        lengths[lengths == 0] = 1
-        basis, triangle = linalg.qr(self.A / lengths, mode="economic", overwrite_a=True)
-        left, singular, right = linalg.svd(triangle, full_matrices=False)
-        kept = singular > 1e-13 * singular[0]
-        self._inverse = hermitian(right[kept]) / singular[kept] / lengths[:, None]
-        if kept.all():
-            self._inverse = self._inverse @ hermitian(left)
-        else:
-            basis = basis @ left[:, kept]
-        self._basis = basis
+    def relax(self) -> Sdp:
+        b, basis, manifold = self.magnitudes, self._range.basis, self.manifold()
+        if (rank := basis.shape[1]) == len(b):  # Every u fits exactly.
+            return Sdp(as_cost(diagonal_matrix(0 * b)), manifold, is_sum_of_squares=True)
+        cost = as_cost(LowRank(diagonal_matrix(b * b), b[:, None] * basis, -np.ones(rank)))
+        # No value is above ‖b‖², so an error of more than that leaves the bound 0.
+        share = min(self._range.error + gamma(4) * (1 + math.sqrt(rank)), 2.0)
+        error = share * float(b @ b)
+        return Sdp(cost, manifold, error=error, guess=self._spectral_start, is_sum_of_squares=True)
 
     def _spectral_start(self, sdp: Sdp) -> Array:
         """The phases of the leading eigenvector of Σ T(b_i)·a_ia_iᴴ, for T(b) = 1 − 1/(b² + c)."""
-        basis, generator = self._basis, np.random.default_rng(self.options.seed)
+        basis, generator = self._range.basis, np.random.default_rng(self.options.seed)
         relative = self.magnitudes**2 / np.maximum((abs(basis) ** 2).sum(axis=1), 1e-300)
         relative /= np.median(relative) / 0.7 or 1
         weights = (relative / (relative + 0.3))[:, None]
@@ -115,13 +109,35 @@ class PhaseRetrieval(Problem):
         return sdp.manifold.restore(image @ leading) if width else np.ones((len(basis), 1))
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
-        def answer(phases: Array) -> Answer:
-            along = (self.magnitudes * phases).conj() @ self._basis
-            return Answer(x=self._inverse @ along.conj())
-
+        if self._range.error > _NOTICEABLE and self._range.basis.shape[1] < len(self.A):
+            relaxed.warnings.append(
+                Notice(code="ill_conditioned", message=self._ill_conditioning())
+            )
         found = relaxed.round()
-        return answer(found.best), answer(found.before_polish)
+        first = self._fitted(found.before_polish)
+        return min(self._fitted(found.best), first, key=self.evaluate), first
+
+    def _fitted(self, phases: Array) -> Answer:
+        """The x for which Ax is nearest to the magnitudes with these phases."""
+        wanted, inverse, basis = self.magnitudes * phases, self._range.inverse, self._range.basis
+        steps = [inverse @ (wanted.conj() @ basis).conj()]
+        for _ in range(_REFINEMENTS):
+            missing = wanted - self._times(steps[-1])
+            steps.append(steps[-1] + inverse @ (missing.conj() @ basis).conj())
+        return min((Answer(x=x) for x in steps), key=self.evaluate)
+
+    def _ill_conditioning(self) -> str:
+        cause = "A is too ill-conditioned for double precision"
+        if len(left_out := self._range.left_out):
+            cause = f"column {left_out[0]} of A is a combination of the others but for rounding"
+        return (
+            f"{cause}, so a very large x may fit better than this one; the bound allows for that, "
+            "and may be as low as 0"
+        )
+
+    def _times(self, x: Array) -> Array:
+        return accurate_product(self.A, x[:, None], 3)[0][:, 0]
 
     def evaluate(self, answer: Answer) -> float:
         x = array_in(answer.x, (self.A.shape[1],), complex if is_complex(self.A) else float)
-        return float(((abs(self.A @ x) - self.magnitudes) ** 2).sum())
+        return float(((abs(self._times(x)) - self.magnitudes) ** 2).sum())

@@ -9,7 +9,7 @@ from smoothsdp.errors import InvalidProblem
 from smoothsdp.inputs.matrices import CostMatrix
 from smoothsdp.inputs.reading import FieldReading
 from smoothsdp.inputs.symmetry import Symmetrize, symmetric_cost
-from smoothsdp.problems.answers import unit_entries
+from smoothsdp.problems.answers import has_whole_form, unit_entries
 from smoothsdp.problems.base import Example, Problem
 from smoothsdp.problems.orthogonal_cut import little_grothendieck
 from smoothsdp.result import Answer
@@ -42,12 +42,16 @@ class _UnitSync(Problem):
         found, dtype = relaxed.round(), complex if self.has_phases else np.int64
         return Answer(x=found.best.astype(dtype)), Answer(x=found.before_polish.astype(dtype))
 
+    @property
+    def has_whole_values(self) -> bool:
+        return has_whole_form(self.manifold(), self.H)
+
     def evaluate(self, answer: Answer) -> float:
         x = unit_entries(answer.x, self.H.shape[0], complex if self.has_phases else float)
         return inner(x, self.H @ x)
 
-    def guarantee(self, relaxed: Relaxed) -> float | None:
-        return little_grothendieck(relaxed.sdp)
+    def guarantee(self, sdp: Sdp) -> float | None:
+        return little_grothendieck(sdp)
 
 
 class Z2Sync(_UnitSync):

@@ -11,7 +11,7 @@ from smoothsdp.inputs.matrices import QuboMatrix
 from smoothsdp.inputs.reading import FieldReading
 from smoothsdp.inputs.symmetry import symmetric_cost
 from smoothsdp.low_rank import LowRank
-from smoothsdp.problems.answers import array_in, require
+from smoothsdp.problems.answers import are_whole, array_in, require
 from smoothsdp.problems.base import Example, Problem
 from smoothsdp.problems.bordering import bordered
 from smoothsdp.result import Answer
@@ -66,7 +66,11 @@ class Qubo(Problem):
         found = relaxed.to_signs()
         return answer(found.best), answer(found.before_polish)
 
+    @property
+    def has_whole_values(self) -> bool:
+        return are_whole(self.Q, is_form=True)
+
     def evaluate(self, answer: Answer) -> float:
         x = array_in(answer.x, (self.Q.shape[0],))
         require(np.isin(x, (0, 1)).all(), "an entry of x is neither 0 nor 1")
-        return float(x @ (self.Q @ x))
+        return float(x @ (self.Q @ x.astype(np.longdouble)))

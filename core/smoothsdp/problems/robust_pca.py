@@ -4,6 +4,7 @@ max ‖Dv‖₁² over unit v equals max sᵀDDᵀs over signs s, which the SDP 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
@@ -19,7 +20,7 @@ from smoothsdp.inputs.reading import FieldReading
 from smoothsdp.low_rank import LowRank
 from smoothsdp.options import Integer
 from smoothsdp.problems.answers import array_in, orthonormal_rows, require
-from smoothsdp.problems.base import Example, Problem
+from smoothsdp.problems.base import Example, Options, Problem
 from smoothsdp.result import Answer, Notice, Status
 from smoothsdp.solver.costs import as_cost
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
@@ -29,6 +30,8 @@ from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.staircase import solve_sdp
 
 _MEDIAN_STEPS = 500
+# The tolerance to which `verify` solves the relaxations of the further components again.
+_RECHECKED_TO = 1e-8
 
 
 class RobustPca(Problem):
@@ -105,7 +108,8 @@ class RobustPca(Problem):
             unpolished.append(_unit_outside(components, found.before_polish @ remainder))
             components = np.vstack([components, _unit_outside(components, found.best @ remainder)])
             # The remainder has the rounding errors of the projection.
-            slack = gamma(4 * D.shape[1]) * float(np.linalg.norm(D, axis=1).sum())
+            share = gamma(4 * (D.shape[1] + 2) * (number + 1))
+            slack = share * float(np.linalg.norm(D, axis=1).sum())
             bounds.append(math.sqrt(max(relaxed.bound, 0)) + slack)
         norms = abs(D @ components.T).sum(axis=0)
         best = Answer(
@@ -133,17 +137,36 @@ class RobustPca(Problem):
         count, k = 0 if answer.l1_norms is None else len(answer.l1_norms), self.data.shape[1]
         require(count, "there are no components")
         center = array_in(answer.center, (k,))
-        require(
-            np.allclose(center, self._center(), 1e-6, 1e-9 * abs(self.data).max()),
-            "the center is wrong",
-        )
+        own = self._center()
+        spread = 1e-9 * abs(self.data - own).max(axis=0) + gamma(len(self.data)) * abs(own)
+        require((abs(center - own) <= spread).all(), "the center is wrong")
         norms = abs((self.data - center) @ orthonormal_rows(answer.components, (count, k)).T).sum(
             axis=0
         )
-        require(abs(norms - answer.l1_norms).max() <= 1e-9 * norms.max(), "l1_norms are wrong")
+        terms = abs(self.data - center).sum(axis=0) @ abs(array_in(answer.components, (count, k))).T
+        require((abs(norms - answer.l1_norms) <= 1e-12 * terms).all(), "l1_norms are wrong")
         return float(norms[0] ** 2)
 
-    def guarantee(self, relaxed: Relaxed) -> float:
+    def further_bounds(self, answer: Answer) -> Iterator[tuple[str, float, Problem | None]]:
+        """Each of the `l1_bounds`, squared, for the data without the components before it."""
+        bounds, components = answer.l1_bounds, answer.components
+        if (
+            bounds is None
+            or components is None
+            or not len(bounds) == len(components) == self.components
+        ):
+            yield "rounding.l1_bounds", math.nan, None
+            return
+        D = self.data - self._center()
+        for number, bound in enumerate(bounds.tolist()):
+            remainder = D - D @ components[:number].T @ components[:number]
+            options = Options(tolerance=_RECHECKED_TO)
+            further = self.model_copy(
+                update={"data": remainder, "components": 1, "center": False, "options": options}
+            )
+            yield f"rounding.l1_bounds[{number}]", bound * abs(bound), further if number else None
+
+    def guarantee(self, sdp: Sdp) -> float:
         return 2 / math.pi
 
 

@@ -15,7 +15,7 @@ from smoothsdp.inputs.dense import describe, to_array, to_indices
 from smoothsdp.inputs.reading import TAKES_FILE, FieldReading, expect_keys, read_by
 from smoothsdp.inputs.stacks import SparseStack
 from smoothsdp.inputs.symmetry import check_scale
-from smoothsdp.problems.answers import least_rank_value
+from smoothsdp.problems.answers import has_whole_form, least_rank_value
 from smoothsdp.problems.base import Example, Problem
 from smoothsdp.problems.constraints import TraceBound, check_sizes
 from smoothsdp.result import Answer, Block
@@ -121,6 +121,10 @@ class Sdpa(Problem):
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
         found = relaxed.round()
         return Answer(x=found.best), Answer(x=found.before_polish)
+
+    @property
+    def has_whole_values(self) -> bool:
+        return has_whole_form(self._manifold, self._C)
 
     def evaluate(self, answer: Answer) -> float:
         return least_rank_value(answer, self._manifold, self._C)

@@ -77,7 +77,8 @@ class Synchronization(Problem):
         # No entry of a feasible X is above 1 in size, and those inside a block are fixed.
         size = 2.5 * d * (1 + d**0.5) * float(graph.weights.sum())
         error = (long_gamma(terms) + gamma(2)) * size
-        return Sdp(as_cost(laplacian), self.manifold(), error=error, guess=self._chordal)
+        cost, manifold = as_cost(laplacian), self.manifold()
+        return Sdp(cost, manifold, error=error, guess=self._chordal, is_sum_of_squares=True)
 
     def _chordal(self, sdp: Sdp) -> Array | None:
         """Least squares with each component's first node held, then moved into the group."""

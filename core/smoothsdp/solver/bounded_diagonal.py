@@ -12,6 +12,7 @@ from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.manifolds.product import Product
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.staircase import solve_sdp
+from smoothsdp.solver.units import Units
 
 
 def start_without_slacks(sdp: Sdp, options: SolverOptions, control: Control) -> Array | None:
@@ -35,6 +36,7 @@ def start_without_slacks(sdp: Sdp, options: SolverOptions, control: Control) -> 
         sdp,
         cost=SparseCost(cost.matrix[rows][:, rows]),
         manifold=FixedDiagonal(values, manifold.is_complex),
+        units=Units(cost=sdp.units.cost, lengths=np.sqrt(values)),
     )
     tighter = options.model_copy(update={"tolerance": options.tolerance / 4})
     solved = solve_sdp(fixed, tighter, replace(control, on_iterate=lambda _: None)).Y

@@ -1,7 +1,7 @@
 """Constraints of every sort: equalities and inequalities, whose matrices may have low rank."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -96,14 +96,46 @@ class ConstraintSet:
         units = abs(self.b / self.sizes)
         return float(units[units > 0].min()) if units.any() else 1.0
 
-    def scales(self, Y: Array) -> Reals:
-        """What each violation is measured by: its own b, and a little of the terms that cancel."""
-        A, lengths, m = self.entries, np.linalg.norm(Y, axis=1), len(self.b)
-        terms = np.bincount(A.owner, abs(A.data) * lengths[A.row] * lengths[A.col], m)
-        along = np.linalg.norm(hermitian(self.factor) @ Y, axis=1) ** 2
-        terms = terms + np.bincount(self.owner, abs(self.weights) * along, m)
-        scales: Reals = np.where(self.b, abs(self.b), self.sizes * self.unit) + 0.1 * terms
-        return scales
+    @cached_property
+    def largest_terms(self) -> Reals:
+        """The largest entry or term of rank one in each A_i."""
+        largest = np.zeros(len(self.b))
+        np.maximum.at(largest, self.entries.owner, abs(self.entries.data))
+        np.maximum.at(largest, self.owner, np.maximum(self.term_sizes, 1e-300))
+        return largest
+
+    def congruent(self, scales: Reals) -> "ConstraintSet":
+        """With D·A_i·D in place of each A_i, for D = diag(scales)."""
+        A = self.entries
+        entries = replace(A, data=A.data * scales[A.row] * scales[A.col])
+        return replace(self, entries=entries, factor=scales[:, None] * self.factor)
+
+    def scaled(self, factors: Reals) -> "ConstraintSet":
+        """With both sides of each constraint multiplied by its factor."""
+        A = self.entries
+        entries = replace(A, b=A.b * factors, data=A.data * factors[A.owner])
+        return replace(self, entries=entries, weights=self.weights * factors[self.owner])
+
+    def norms_between(self, left: Reals, right: Reals) -> Reals:
+        """‖diag(left)·A_i·diag(right)‖_F, where each term of rank one counts by itself."""
+        A, m, squares = self.entries, len(self.b), abs(self.factor) ** 2
+        entries = np.bincount(A.owner, (abs(A.data) * left[A.row] * right[A.col]) ** 2, m)
+        terms = abs(self.weights) * np.sqrt(left**2 @ squares) * np.sqrt(right**2 @ squares)
+        return np.asarray(np.sqrt(entries) + np.bincount(self.owner, terms, m), float)
+
+    def row_terms(self, multipliers: Reals, lengths: Reals) -> Reals:
+        """What 𝒜*(μ)·lengths would be if no terms cancelled."""
+        A, sizes, factor = self.entries, abs(multipliers), abs(self.factor)
+        entries = np.bincount(A.row, abs(A.data) * sizes[A.owner] * lengths[A.col], A.n)
+        along = abs(self.weights) * sizes[self.owner] * (lengths @ factor)
+        return np.asarray(entries + factor @ along, float)
+
+    def diagonal_terms(self, multipliers: Reals) -> Reals:
+        """What the diagonal of 𝒜*(μ) would be if no terms cancelled."""
+        A, sizes = self.entries, abs(multipliers)
+        entries = np.bincount(A.row, abs(A.data) * sizes[A.owner] * (A.row == A.col), A.n)
+        terms: Reals = entries + abs(self.factor) ** 2 @ (abs(self.weights) * sizes[self.owner])
+        return terms
 
     def violations(self, values: Reals) -> Reals:
         excess = values - self.b
@@ -176,5 +208,5 @@ def as_rank_one(matrix: Any) -> tuple[Array, float] | None:
     block = block if isinstance(block, np.ndarray) else block.toarray()
     column, weight = np.zeros(len(diagonal), block.dtype), float(diagonal[pivot])
     column[rows] = part = block[:, np.searchsorted(rows, pivot)] / weight
-    is_exact = abs(block - weight * np.outer(part, part.conj())).max() <= 1e-14 * abs(weight)
+    is_exact = (abs(block - weight * np.outer(part, part.conj())) <= 1e-14 * abs(block)).all()
     return (column, weight) if is_exact else None

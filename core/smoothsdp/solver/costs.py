@@ -79,10 +79,16 @@ class Cost(ABC):
         return self.norm_bound
 
     @cached_property
-    def _row_bounds(self) -> Reals:
+    def row_bounds(self) -> Reals:
         """The absolute row sums, or more."""
         sums: Reals = magnitudes(self.explicit()) @ np.ones(self.n)
         return sums
+
+    def row_terms(self, lengths: Reals) -> Reals:
+        """What C·lengths would be if no terms cancelled."""
+        factor = abs(self.factor)
+        terms: Reals = magnitudes(self.explicit()) @ lengths
+        return terms + factor @ (abs(self.weights) * (lengths @ factor))
 
     @property
     def blas_work(self) -> float:
@@ -92,7 +98,7 @@ class Cost(ABC):
     @property
     def typical_norm(self) -> float:
         """About the mean size of a diagonal entry of S at a solution."""
-        return float(self._row_bounds.mean())
+        return float(self.row_bounds.mean())
 
     @property
     def widest_front(self) -> int:
@@ -107,7 +113,7 @@ class Cost(ABC):
     @cached_property
     def norm_bound(self) -> float:
         """At least ‖C‖∞, however the terms of a product cancel. No eigenvalue is larger in size."""
-        return float(self._row_bounds.max())
+        return float(self.row_bounds.max())
 
     @property
     def longest_sum(self) -> int:
@@ -144,7 +150,7 @@ class SparseCost(Cost):
 
     def scaled(self, factor: float) -> Cost:
         scaled = self._with_entries(self.matrix.data * factor)
-        scaled._row_bounds = self._row_bounds * abs(factor)
+        scaled.row_bounds = self.row_bounds * abs(factor)
         return scaled
 
     def congruent(self, scales: Reals) -> "SparseCost":
@@ -224,8 +230,8 @@ class DenseCost(Cost):
         return difference
 
     @cached_property
-    def _row_bounds(self) -> Reals:
-        return self._sums if self._subtracted is None else self._sums + self._subtracted._row_bounds
+    def row_bounds(self) -> Reals:
+        return self._sums if self._subtracted is None else self._sums + self._subtracted.row_bounds
 
     @cached_property
     def _sums(self) -> Reals:
@@ -303,15 +309,15 @@ class LowRankCost(Cost):
         return self.work - self._sparse.work if len(self.weights) > 16 else 0.0
 
     @cached_property
-    def _row_bounds(self) -> Reals:
+    def row_bounds(self) -> Reals:
         sizes = abs(self.factor)
-        bounds: Reals = self._sparse._row_bounds + sizes @ (abs(self.weights) * sizes.sum(axis=0))
+        bounds: Reals = self._sparse.row_bounds + sizes @ (abs(self.weights) * sizes.sum(axis=0))
         return bounds
 
     @cached_property
     def norm(self) -> float:
         count = max(4, min(_SAMPLED_ENTRIES // self.n, 64))
-        rows = np.argsort(self._row_bounds)[-count:]
+        rows = np.argsort(self.row_bounds)[-count:]
         columns = self.factor @ hermitian(self.factor[rows] * self.weights)
         return float(
             abs(columns + hermitian(self._sparse.matrix[rows].toarray())).sum(axis=0).max()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smoothsdp.arrays import gaussian
+from smoothsdp.arrays import gaussian, power_of_two
 from smoothsdp.solver.costs import Cost, DenseCost
 from smoothsdp.solver.factoring import Factorizer
 from smoothsdp.solver.lanczos import Lanczos
@@ -29,6 +29,16 @@ def least_eigenvalue(matrix: Cost) -> float:
     least = float(matrix.diagonal().min())
     if least <= 0 or is_diagonal(matrix):
         return max(least, 0.0)
+    if found := _close_to_least(matrix):
+        return found
+    # Rows in very different units hide the least eigenvalue below the rounding of the largest.
+    roots = power_of_two(np.sqrt(matrix.diagonal()))
+    if roots.min() == roots.max():
+        return 0.0
+    return _close_to_least(matrix.congruent(1 / roots)) * float(roots.min()) ** 2
+
+
+def _close_to_least(matrix: Cost) -> float:
     scale = float(np.ldexp(1.0, np.frexp(matrix.norm_bound)[1]))
     matrix = matrix.scaled(1 / scale)
     factorizer = Factorizer.of(matrix)

@@ -62,6 +62,11 @@ class Equalities:
         """The matrix that takes μ to the stored entries of 𝒜*(μ)."""
         return self._layout[1]
 
+    @property
+    def longest_sum(self) -> int:
+        """The most constraints that share an entry."""
+        return int(np.diff(self.by_entry.indptr).max(initial=0))
+
     def adjoint(self, multipliers: Reals) -> Sparse:
         """𝒜*(μ), with the same stored pattern for every μ."""
         return self._with_entries(self.by_entry @ multipliers)
@@ -69,8 +74,7 @@ class Equalities:
     def adjoint_error(self, multipliers: Reals) -> float:
         """A bound on the 2-norm of the rounding error in `adjoint`."""
         terms = self._with_entries(abs(self.by_entry) @ abs(multipliers))
-        longest = int(np.diff(self.by_entry.indptr).max(initial=0))
-        return gamma(longest + 1) * float((terms @ np.ones(self.n)).max())
+        return gamma(self.longest_sum + 1) * float((terms @ np.ones(self.n)).max())
 
     def _with_entries(self, entries: Array) -> Sparse:
         pattern = self._layout[0]

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothsdp.arrays import Array, Reals, with_columns
-from smoothsdp.solver.certificate.certifier import Certifier
 from smoothsdp.solver.certificate.proof import Proof
-from smoothsdp.solver.control import Control
+from smoothsdp.solver.judge.judge import Judge
 from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.preconditioners import Preconditioning
@@ -46,18 +45,17 @@ class Examiner:
 
     def __init__(
         self,
-        certifier: Certifier,
+        judge: Judge,
         preconditioning: Preconditioning,
         generator: np.random.Generator,
-        control: Control,
         *,
         new_columns: int,
         caution: float,
     ) -> None:
         """`new_columns` is how many the next floor has more; `caution` ≥ 1 puts off climbing."""
-        self._certifier, self._new_columns, self._caution = certifier, new_columns, caution
-        self._preconditioning, self._control = preconditioning, control
-        self._probe = Probe(generator, control)
+        self._aims, self._certifier, self._control = judge.aims, judge.certifier, judge.control
+        self._new_columns, self._caution = new_columns, caution
+        self._preconditioning, self._probe = preconditioning, Probe(generator, judge.control)
         self._weakest_share = math.inf
         self._refuted_value = math.nan
         self._next_attempt = self._next_polish = 0.0
@@ -67,12 +65,12 @@ class Examiner:
     def examine(self, span: Span, work: float, *, stuck: bool) -> Proven | Blocked | Unfinished:
         """`work` is what this floor has cost so far; `stuck` says that it can descend no more."""
         point = span.point
-        shift, proof_work = self._certifier.shift(point), self._certifier.work(point)
+        shift, proof_work = self._aims.shift(point), self._certifier.work(point)
         # Where a failed proof would cost more than the descent so far, make surer of it.
         fails_fast = self._certifier.fails_fast
         target = shift * (0.3 if proof_work > work else 0.7)
         self.estimate = span.lowest
-        excess = self._certifier.excess_share(point)
+        excess = self._aims.excess_share(point)
         is_ripe = stuck or (self.estimate >= -target and excess <= 1)
 
         # A Y that keeps using all its columns shows little of S, and may need more of them.
@@ -112,13 +110,13 @@ class Examiner:
             polish = TrustRegions(self._preconditioning, self._control)
             Y = polish.descend(point.moved_to(Y), products).Y
         rounded = point.moved_to(with_columns(Y, point.rank))
-        shift = self._certifier.shift(rounded)
+        shift = self._aims.shift(rounded)
         is_worse = rounded.value > point.value + 1e-2 * shift * point.trace
         if is_worse or rounded.value == self._refuted_value:
             return None
         self._refuted_value = rounded.value
         lowest = min(float(ritz_pairs(point.Y, rounded.slack.apply(point.Y))[0][0]), 0.0)
-        is_ripe = lowest >= -0.5 * shift and self._certifier.excess_share(rounded) <= 1
+        is_ripe = lowest >= -0.5 * shift and self._aims.excess_share(rounded) <= 1
         proof = self._certifier.attempt(rounded, lowest) if is_ripe else None
         return Proven(rounded, proof) if proof else None
 

@@ -18,6 +18,23 @@ from smoothsdp.solver.staircase import solve_sdp
 def solve_by_any_method(
     sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
 ) -> Solution:
+    """The start and the iterates are in the user's units, as checkpoints store them."""
+    units, listener = sdp.units, control.on_iterate
+    if units.rows is not None:
+        factors = units.constraints * sdp.scale
+
+        def report(iterate: Iterate) -> None:
+            multipliers = None if iterate.multipliers is None else iterate.multipliers * factors
+            listener(Iterate(units.given_Y(iterate.Y), multipliers, iterate.penalty))
+
+        control = replace(control, on_iterate=report)
+        if start:
+            multipliers = None if start.multipliers is None else start.multipliers / factors
+            start = Iterate(units.own_Y(start.Y), multipliers, start.penalty)
+    return _solve(sdp, options, control, start)
+
+
+def _solve(sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None) -> Solution:
     """Equalities that stall the staircase are not smooth enough for it, and are tried again."""
     manifold, Y = sdp.manifold, start.Y if start else None
     if isinstance(manifold, Partial):
@@ -26,8 +43,7 @@ def solve_by_any_method(
         is_free_to_start = Y is None and options.warm_up and not options.initial_rank
         Y = start_without_slacks(sdp, options, control) if is_free_to_start else Y
         return solve_sdp(sdp, options, control, Y)
-    partial = Partial(manifold.constraints(), manifold.is_complex, manifold.given_bound)
-    relaxed = replace(sdp, manifold=partial)
+    relaxed = replace(sdp, manifold=manifold.relaxed)
     if start and start.multipliers is not None:
         return solve_augmented(relaxed, options, control, start)
     first = solve_sdp(sdp, options, control, Y)
@@ -43,4 +59,4 @@ def solve_by_any_method(
 
 def _error(solution: Solution) -> float:
     gap = solution.certificate.relative_gap
-    return math.inf if gap is None else max(gap, solution.certificate.infeasibility)
+    return math.inf if gap is None else max(gap, solution.certificate.violation or 0.0)

@@ -9,7 +9,11 @@ import numpy as np
 from smoothsdp.arrays import Array, Reals, inner
 from smoothsdp.solver.costs import Cost
 from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.manifolds.diagonal import row_dots
 from smoothsdp.solver.rounding_errors import gamma
+
+# Setting such a row to 0 changes its diagonal entry of X by no more than rounding does.
+_VANISHED = 1e-7
 
 
 class Point:
@@ -37,14 +41,19 @@ class Point:
         return gamma(2) * self.slack.explicit_norm + self.manifold.adjoint_error(self.multipliers)
 
     @cached_property
-    def is_bounded(self) -> bool:
-        return self.manifold.bounds_trace_of(self.Y)
+    def trace(self) -> float:
+        """tr YYᴴ, but never quite 0."""
+        is_fixed = self.manifold.radii is not None
+        return max(self.manifold.trace_bound if is_fixed else inner(self.Y, self.Y), 1e-100)
 
     @cached_property
-    def trace(self) -> float:
-        """R or, to pace the solver where there is none, the trace of this point."""
-        trace = self.manifold.trace_bound if self.is_bounded else inner(self.Y, self.Y)
-        return max(trace, 1e-100)
+    def lengths(self) -> Reals:
+        """Those of the rows of Y."""
+        return np.sqrt(row_dots(self.Y, self.Y))
+
+    @cached_property
+    def violations(self) -> Reals:
+        return self.manifold.violations(self.Y)
 
     @cached_property
     def excess(self) -> float:
@@ -60,9 +69,8 @@ class Point:
 
         Where constraints are not smooth, a violation of 1e-13 can gain its square root.
         """
-        if self.manifold.is_smooth_at(self.Y):
-            return 0.0
-        return 2 * abs(float(self.multipliers @ self.manifold.violations(self.Y)))
+        terms = self.multipliers * self.violations
+        return float(abs(terms.sum()) + abs(terms).sum())
 
     @cached_property
     def gradient_norm(self) -> float:
@@ -104,6 +112,13 @@ class Point:
     def reached_by(self, tangent: Array, precondition: Callable[[Array], Array]) -> Array | None:
         """Where this step leads, or None if it is too long."""
         return self.manifold.retract(self.Y, tangent)
+
+    def cleared(self, natural: Reals | float) -> "Point | None":
+        """With the rows set to 0 that are tiny beside their natural lengths; None if none is."""
+        is_gone = (self.lengths > 0) & (self.lengths < _VANISHED * natural)
+        if not is_gone.any():
+            return None
+        return self.moved_to(self.manifold.restore(self.Y * ~is_gone[:, None]))
 
     def moved_to(self, Y: Array) -> "Point":
         return Point(self.cost, self.manifold, Y)

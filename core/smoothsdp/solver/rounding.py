@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals, gaussian, hermitian
+from smoothsdp.arrays import Array, Reals, gaussian, hermitian, inner
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Notice
 from smoothsdp.solver.control import Control
+from smoothsdp.solver.judge.measures import resolution
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.preconditioners import Preconditioning
 from smoothsdp.solver.sdp import Sdp
@@ -24,7 +25,7 @@ _UNBEATABLE = 1e-8
 
 @dataclass(frozen=True)
 class Rounded:
-    """Feasible points of least rank: a vector, or n×d where there are blocks of size d."""
+    """Feasible points of least rank, in the user's units: a vector, or n×d for blocks of size d."""
 
     best: Array
     before_polish: Array
@@ -57,17 +58,24 @@ class Relaxed:
             self.Y,
             self.generator,
             self.control,
-            unbeatable=sdp.value_within(
+            unbeatable=self._value_within(
                 _UNBEATABLE, self.bound if best_possible is None else best_possible
             ),
             extra_seconds=self.options.rounding_seconds,
             candidates=candidates,
         )
+        radii = sdp.units.given_Y(radii[:, None])[:, 0]
         return Rounded(radii * found.signs, radii * found.before_polish)
 
     def is_unbeatable(self, point: Point) -> bool:
         """Whether the point is as near the bound as the relaxation had to be."""
-        return point.value <= self.sdp.value_within(self.options.tolerance, self.bound)
+        return point.value <= self._value_within(self.options.tolerance, self.bound)
+
+    def _value_within(self, tolerance: float, objective: float) -> float:
+        """The highest value of the scaled cost that is within the tolerance of this objective."""
+        sdp = self.sdp
+        slack = tolerance * abs(objective) + resolution(sdp, inner(self.Y, self.Y)) / 100
+        return sdp.value_of(objective) + slack / sdp.worth
 
     def polish(self, Y: Array) -> Point:
         """Descend from a feasible point at its own rank, for a limited amount of work."""
@@ -98,7 +106,7 @@ class Relaxed:
             if self.control.expired():
                 break
             best = min(best, self.polish(drawn().Y), key=lambda point: point.value)
-        return Rounded(_anchored(best.Y), _anchored(first.Y))
+        return Rounded(*(_anchored(sdp.units.given_Y(point.Y)) for point in (best, first)))
 
 
 def _anchored(Y: Array) -> Array:

@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from smoothsdp.arrays import Array
-from smoothsdp.solver.control import Phase, Progress
 from smoothsdp.solver.costs import Cost
 from smoothsdp.solver.factoring import Factorizer
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.point import Point
-
-# What double precision can resolve of the optimal value, as a share of R·‖C‖∞.
-RESOLUTION = 1e-13
+from smoothsdp.solver.units import Units
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,9 @@ class Sdp:
     """How far the roundings in making C and the offset can have moved the user's objective."""
     guess: "Callable[[Sdp], Array | None] | None" = None
     """For a relaxation that is usually tight: finds a point of least rank near its solution."""
+    is_sum_of_squares: bool = False
+    """Whether the user's objective is one, and so is never below 0."""
+    units: Units = field(default_factory=Units)
 
     @cached_property
     def scale(self) -> float:
@@ -42,6 +42,11 @@ class Sdp:
     @cached_property
     def scaled_cost(self) -> Cost:
         return self.cost.scaled(1 / self.scale)
+
+    @property
+    def worth(self) -> float:
+        """What one unit of the scaled cost is in the user's objective."""
+        return abs(self.factor) * self.scale
 
     @cached_property
     def factorizer(self) -> Factorizer | None:
@@ -58,27 +63,15 @@ class Sdp:
 
     def objective(self, value: float) -> float:
         """The user's objective, for this value of the scaled cost."""
-        return self.offset + self.factor * self.scale * value + 0.0  # The sum turns −0.0 into 0.0.
+        objective = self.offset + self.factor * self.scale * value + 0.0  # Turns −0.0 into 0.0.
+        return max(objective, 0.0) if self.is_sum_of_squares else objective
 
-    def value_within(self, tolerance: float, objective: float) -> float:
-        """The highest value of the scaled cost that is within the tolerance of this objective."""
-        slack = self.allowed_gap(tolerance, objective, self.manifold.trace_bound) / abs(self.factor)
-        return ((objective - self.offset) / self.factor + slack) / self.scale
+    def value_of(self, objective: float) -> float:
+        """The value of the scaled cost at this objective."""
+        return (objective - self.offset) / self.factor / self.scale
 
-    def allowed_gap(self, tolerance: float, size: float, trace: float) -> float:
-        """The largest gap, in the user's terms, that counts as optimal for a value of this size."""
-        # A factor far from 1 belongs to the size of C, or else scaling would change the status.
-        units = min(max(1.0, abs(self.factor)), 8 * abs(self.factor))
-        return tolerance * abs(size) + RESOLUTION * trace * self.cost.norm * units
-
-    def wanted_gap(self, tolerance: float, size: float, trace: float) -> float:
-        """The gap to aim for. Its last term is the resolution of the standard form."""
-        return tolerance * abs(size) + RESOLUTION * trace * self.cost.norm * abs(self.factor)
-
-    def progress(self, phase: Phase, point: Point, lambda_min: float) -> Progress:
-        objective = self.objective(point.value)
-        gap = (point.excess - lambda_min * point.trace) * self.scale * abs(self.factor)
-        relative_gap = gap and gap / (abs(objective) + gap)
-        return Progress(
-            phase, point.rank, objective, point.gradient_norm * self.scale, relative_gap
-        )
+    def gradient_norm(self, point: Point) -> float:
+        """‖2SY‖ in the user's units, at a point of the scaled cost."""
+        if self.units.rows is None:
+            return self.scale * point.gradient_norm
+        return 2 * self.scale * float(np.linalg.norm(self.units.given_gradient(point.residual)))

@@ -1,6 +1,6 @@
-"""What the solver returns, by either method."""
+"""What the judge makes of a method's proposal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from smoothsdp.arrays import Array
 from smoothsdp.result import Certificate, Floor, Ray, Status
@@ -10,8 +10,18 @@ from smoothsdp.result import Certificate, Floor, Ray, Status
 class Solution:
     status: Status
     Y: Array
+    """In the units of the solve. All else is in the user's."""
     objective: float
     certificate: Certificate
-    floors: list[Floor]
-    certificate_seconds: float
     ray: Ray | None = None
+    is_precision_limited: bool = False
+    is_blurred: bool = False
+    """Whether it is so limited, and by so much that a method should try for more digits."""
+    unused_bound: float | None = None
+    """For `converged`: a bound that holds, but is too loose to show the tolerance."""
+    floors: list[Floor] = field(default_factory=list)
+    certificate_seconds: float = 0.0
+
+    @property
+    def is_solved(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.CONVERGED)

@@ -1,18 +1,19 @@
 """The Riemannian staircase: descend at one rank, and climb while S has negative eigenvalues."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from smoothsdp.arrays import Array, inner, with_columns
 from smoothsdp.options import SolverOptions
-from smoothsdp.result import Floor, Status
-from smoothsdp.solver.certificate.certifier import Certifier
+from smoothsdp.result import Floor
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.descent import Descent
 from smoothsdp.solver.escape import escape, leap
 from smoothsdp.solver.examiner import Blocked, Examiner, Proven, Unfinished
+from smoothsdp.solver.judge.judge import Judge
 from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.preconditioners import Preconditioning
@@ -20,12 +21,15 @@ from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.solution import Solution
 from smoothsdp.solver.spectrum import Span
 from smoothsdp.solver.threads import random_rows
+from smoothsdp.solver.trust_regions import TrustRegions
 
 _MAX_FRUITLESS_ESCAPES = 6
 # With no bound on the trace, a point that has grown this much is taken to be leaving for good.
 _DIVERGED = 1e14
 # On one floor of a general manifold. More are a sign that the solution is at no smooth point.
 _MAX_STEPS = 300
+# Products with the Hessian that are spent on a value whose digits the resolution would let go.
+_REFINING_PRODUCTS = 500
 
 
 def solve_sdp(
@@ -73,12 +77,11 @@ class _Staircase:
         start = manifold.first_point(start, self._max_rank, self._generator, control)
         self._point = Point(sdp.scaled_cost, manifold, start)
         self._best = self._point
-        self._largest_trace = _DIVERGED * inner(start, start)
+        is_bounded = manifold.trace_bound < math.inf
+        self._largest_trace = math.inf if is_bounded else _DIVERGED * inner(start, start)
         self._preconditioning = Preconditioning(sdp, is_near=guess is not None)
-        self._certifier = Certifier(sdp, options.tolerance, self._point, for_proofs, control)
-        # The last certificate may take a few factorizations, and must fit in the time too.
-        reserve = 3e-9 * self._certifier.work(self._point)
-        self._control = control.reserving_up_to(reserve)
+        self._judge = Judge(sdp, options.tolerance, self._point, for_proofs, control, last_proofs=3)
+        self._control = self._judge.control
         # Near the solution of a pose graph, a few Newton steps beat any number of sweeps.
         is_newtons = guess is not None and manifold.least_rank > 1 and sdp.has_sparse_factor
         sweeps = options.warm_up and not is_newtons
@@ -89,18 +92,18 @@ class _Staircase:
     def run(self) -> Solution:
         if not self._sdp.manifold.contains(self._point.Y):
             is_capped = self._max_rank < min(self._sdp.manifold.theorem_rank, self._sdp.manifold.n)
-            return self._finish_early(Status.RANK_LIMIT if is_capped else Status.STALLED)
+            return self._finish_early(lacks_rank=is_capped)
         if not self._sdp.manifold.is_smooth_at(self._point.Y):
-            return self._finish_early(Status.STALLED)
+            return self._finish_early()
         fruitless, depth = 0, -math.inf
         while True:
             # Trust regions climb only from points that are all but critical, as in the paper.
             verdict = self._descend(2.0**fruitless * (1 if self._descent.has_sweeps else 100))
             self._floors.append(self._descent.close(self._sdp.objective(self._point.value)))
             if isinstance(verdict, Proven):
-                return self._finish(Status.STALLED, verdict.proof)
+                return self._finish(verdict.proof)
             if isinstance(verdict, Unfinished):
-                return self._finish_early(Status.STALLED)
+                return self._finish_early()
 
             # An escape bore fruit if it left less negative curvature, or if Y took up the columns.
             rank, lowest = self._point.rank, float(verdict.values.min(initial=0.0))
@@ -108,12 +111,12 @@ class _Staircase:
             fruitless = fruitless + 1 if has_room and lowest < depth / 2 else 0
             depth = lowest
             if fruitless or not has_room:
-                rank = self._next_rank(-lowest / (self._certifier.shift(self._point) or 1.0))
+                rank = self._next_rank(-lowest / (self._judge.aims.shift(self._point) or 1.0))
             can_escape = lowest < 0 and rank > verdict.span.used
             if can_escape and fruitless < _MAX_FRUITLESS_ESCAPES and self._escape(verdict, rank):
                 continue
             is_capped = lowest < 0 and self._max_rank <= self._point.rank < self._sdp.manifold.n
-            return self._finish(Status.RANK_LIMIT if is_capped else Status.STALLED)
+            return self._finish(lacks_rank=is_capped)
 
     def _next_rank(self, shortfall: float = 1.0) -> int:
         rank, m = self._point.rank, len(self._sdp.manifold.b)
@@ -129,10 +132,9 @@ class _Staircase:
         # Sweeps turn random columns into eigenvectors sooner than a search finds them.
         most_vectors = LANES if self._descent.has_sweeps else self._max_rank
         examiner = Examiner(
-            self._certifier,
+            self._judge,
             self._preconditioning,
             self._generator,
-            self._control,
             new_columns=min(self._next_rank() - self._point.rank, most_vectors),
             caution=caution,
         )
@@ -144,12 +146,12 @@ class _Staircase:
             self._control.on_iterate(Iterate(self._point.Y))
             span = Span(self._point)
             self._estimate = span.lowest
-            has_diverged = not self._point.is_bounded and self._point.trace > self._largest_trace
+            has_diverged = self._point.trace > self._largest_trace
             is_crawling = not self._sdp.manifold.is_structured and self._descent.steps > _MAX_STEPS
             if self._control.expired() or has_diverged or is_crawling:
                 break
             self._control.on_progress(
-                self._sdp.progress(self._descent.phase, self._point, self._estimate)
+                self._judge.aims.progress(self._descent.phase, self._point, self._estimate)
             )
             shortcut = examiner.try_least_rank(span, self._descent.work) if self._warm_up else None
             verdict = shortcut or examiner.examine(span, self._descent.work, stuck=not following)
@@ -169,19 +171,23 @@ class _Staircase:
             self._descent.open(lifted)
         return lifted is not None
 
-    def _finish_early(self, otherwise: Status) -> Solution:
-        if not self._control.expired():
-            return self._finish(otherwise)
-        if self._best is not self._point:  # As just after a climb.
+    def _finish_early(self, *, lacks_rank: bool = False) -> Solution:
+        if self._control.expired() and self._best is not self._point:  # As just after a climb.
             self._point, self._estimate = self._best, Span(self._best).lowest
-        return self._finish(Status.TIME_LIMIT)
+        return self._finish(lacks_rank=lacks_rank)
 
-    def _finish(self, otherwise: Status, proof: Proof | None = None) -> Solution:
-        point, certifier = self._point, self._certifier
-        proof = proof or certifier.settle(point, self._estimate, tight=True)
-        certificate, objective = (
-            certifier.certificate(point, proof),
-            self._sdp.objective(point.value),
-        )
-        status = certifier.verdict(point, certificate) or otherwise
-        return Solution(status, point.Y, objective, certificate, self._floors, certifier.seconds)
+    def _finish(self, proof: Proof | None = None, *, lacks_rank: bool = False) -> Solution:
+        solution = self._judge.rule(self._point, self._estimate, proof, lacks_rank=lacks_rank)
+        if solution.is_blurred and not self._control.expired():
+            point = self._refined(self._point)
+            refined = self._judge.rule(point, Span(point).lowest)
+            solution = refined if refined.status == solution.status else solution
+        seconds = self._judge.certifier.seconds
+        return replace(solution, floors=self._floors, certificate_seconds=seconds)
+
+    def _refined(self, point: Point) -> Point:
+        """As near to a critical point as double precision allows."""
+        descent = TrustRegions(self._preconditioning, self._control)
+        point = descent.descend(point, _REFINING_PRODUCTS)
+        cleared = point.cleared(self._sdp.units.lengths)
+        return cleared if cleared and cleared.value <= point.value else point

@@ -73,8 +73,12 @@ def _connected(context: typer.Context, url: str | None) -> Iterator["Client"]:
 
 
 def _line(job: "Job") -> str:
+    from smoothsdp.verdict import of_answer
+
     outcome = job.error.code if job.error else ""
     if job.summary:
         outcome = f"{job.summary.status} {job.summary.objective:.7g}"
+        if rounding := job.summary.rounding:
+            outcome += f" (the relaxation); answer {rounding.value:.7g}, {of_answer(rounding)}"
     when = f"{job.created_at.astimezone():%Y-%m-%d %H:%M:%S}"
     return f"{job.id}  {when}  {job.kind:<16} {job.state:<10} {outcome}".rstrip()

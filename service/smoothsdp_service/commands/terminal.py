@@ -49,13 +49,16 @@ def errors_explained() -> Iterator[None]:
 
 
 def print_summary(summary: "Summary") -> None:
-    from smoothsdp.verdict import number, outward, verdict
+    from smoothsdp.verdict import number, of_answer, outward, verdict
 
     certificate, stats = summary.certificate, summary.stats
-    lines = {"status": summary.status.value, "objective": number(summary.objective)}
+    scope = " (of the relaxation)" if summary.rounding else ""
+    lines = {"status": summary.status.value + scope, "objective": number(summary.objective)}
     if certificate.bound is not None:
         bound = outward(certificate.bound, summary.sense == "max")
         lines["bound"] = f"{bound}, a relative gap of {certificate.relative_gap:.1e}"
+    if summary.rounding:
+        lines["answer"] = f"{number(summary.rounding.value)}, {of_answer(summary.rounding)}"
     lines["lambda_min"] = f"{certificate.lambda_min:.2e} or more, by {certificate.method}"
     lines["rank"] = str(summary.rank)
     lines["seconds"] = f"{stats.solve_seconds + stats.rounding_seconds:.2f}"

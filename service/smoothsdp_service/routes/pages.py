@@ -10,7 +10,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader
 
 from smoothsdp.problems import KINDS
-from smoothsdp.verdict import number, outward
+from smoothsdp.verdict import number, of_answer, outward, standing
 from smoothsdp_service.auth import KEY_COOKIE, UNAUTHORIZED, Owner, owner_of, page_key
 from smoothsdp_service.backend import Backend, TheBackend
 from smoothsdp_service.errors import documented
@@ -28,7 +28,9 @@ _HEADERS = {
 _templates = Environment(
     loader=PackageLoader("smoothsdp_service.pages"), autoescape=True, trim_blocks=True
 )
-_templates.filters |= {"number": number, "outward": outward, "headline": headline}
+_templates.filters |= {
+    each.__name__: each for each in (number, outward, headline, of_answer, standing)
+}
 
 
 @router.get("/", include_in_schema=False)

@@ -135,7 +135,7 @@ class Candidate(Point):
 
     def __init__(self, cost: Cost, manifold: Partial, Y: Array, multipliers: Reals) -> None:
         self.cost, self.manifold, self.Y, self.multipliers = cost, manifold, Y, multipliers
-        self.value, self.violations = inner(cost.apply(Y), Y), manifold.violations(Y)
+        self.value = inner(cost.apply(Y), Y)
         self.residual = self.slack.apply(Y)
 
     @property
@@ -147,7 +147,5 @@ class Candidate(Point):
     def excess(self) -> float:
         return abs(self.value - float(self.manifold.b @ self.multipliers))
 
-    @cached_property
-    def gain(self) -> float:
-        terms = self.multipliers * self.violations
-        return float(abs(terms.sum()) + abs(terms).sum())
+    def moved_to(self, Y: Array) -> "Candidate":
+        return Candidate(self.cost, self.manifold, Y, self.multipliers)

@@ -10,7 +10,7 @@ from smoothsdp.solver.costs import Cost, DenseCost, LowRankCost
 from smoothsdp.solver.lagrangian.blocks import Blocks
 from smoothsdp.solver.lagrangian.point import AugmentedPoint
 from smoothsdp.solver.lagrangian.ranks import Lowest
-from smoothsdp.solver.lagrangian.scaling import block_scales, scaled
+from smoothsdp.solver.lagrangian.scaling import block_scales
 from smoothsdp.solver.lagrangian.slacks import Slacks
 from smoothsdp.solver.manifolds.partial import Partial
 
@@ -28,7 +28,7 @@ class Reformulation:
         if (self._scales != 1).any():
             scales = self._scales[:, 0]
             self.cost = self.cost.congruent(scales)
-            self.manifold = self.manifold.relaxed(scaled(self.manifold.working, scales))
+            self.manifold = self.manifold.relaxed(self.manifold.working.congruent(scales))
 
     def own_Y(self, Y: Array) -> Array:
         return self._slacks.emptied(Y / self._scales)

@@ -11,13 +11,13 @@ from smoothsdp.arrays import Array, Reals, gaussian, inner, with_columns
 from smoothsdp.options import SolverOptions
 from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.judge.status import RESOLUTION
 from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.lagrangian.point import AugmentedPoint, Subproblem
 from smoothsdp.solver.lagrangian.preconditioners import Choice
 from smoothsdp.solver.lagrangian.ranks import Lowest, Ranks
 from smoothsdp.solver.lagrangian.reformulation import Reformulation
 from smoothsdp.solver.manifolds.partial import Partial
-from smoothsdp.solver.sdp import RESOLUTION
 from smoothsdp.solver.trust_regions import TrustRegions
 
 Report: TypeAlias = Callable[[Iterate, float, float], None]
@@ -70,8 +70,8 @@ class Rounds:
         self._weights = ~manifold.is_kept * size / self._unit / self._sizes**2
         self.is_feasible_enough = False
         """Set between rounds. A lower penalty then takes rounding noise out of the multipliers."""
-        bound, self._norm = manifold.trace_bound, cost.norm
-        self._reach = max(bound if math.isfinite(bound) else 0, manifold.constraints().reach)
+        self.reach, self._norm = manifold.constraints().reach, cost.norm
+        """Set between rounds: the trace by which λmin(S) counts in the gap."""
 
     def run(self, start: Iterate | None) -> Iterator[Round]:
         form, Y = self._form, self._first_point(start)
@@ -152,7 +152,7 @@ class Rounds:
 
     def _needed(self, point: AugmentedPoint) -> float:
         """How negative λmin(S) may be in the end. No subproblem is solved much beyond that."""
-        trace = max(self._reach, self._form.given_trace(point), 1e-100)
+        trace = max(self.reach, self._form.given_trace(point), 1e-100)
         gap = self._options.tolerance * abs(self._form.given_value(point))
         return self._form.own_shift(0.7 * (gap / trace + RESOLUTION * self._norm))
 

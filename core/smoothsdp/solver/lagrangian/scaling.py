@@ -1,12 +1,9 @@
 """Scales for the blocks of X, so that each weighs about the same in the constraints."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Reals
-from smoothsdp.solver.constraint_sets import ConstraintSet
 from smoothsdp.solver.lagrangian.blocks import Blocks
 from smoothsdp.solver.manifolds.partial import Partial
 
@@ -32,9 +29,3 @@ def block_scales(manifold: Partial, blocks: Blocks) -> Reals:
     columns = np.where(is_fixed, 1, np.clip(columns, 1 / _WIDEST, _WIDEST))
     by_row: Reals = np.ldexp(1.0, np.rint(np.log2(columns) / 2).astype(int))[blocks.label]
     return by_row
-
-
-def scaled(constraints: ConstraintSet, scales: Reals) -> ConstraintSet:
-    A = constraints.entries
-    entries = replace(A, data=A.data * scales[A.row] * scales[A.col])
-    return replace(constraints, entries=entries, factor=scales[:, None] * constraints.factor)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -44,11 +45,18 @@ class Manifold(ABC):
     """Whether it is known to be smooth, and `restore` reaches it from anywhere at any rank."""
     radii: Reals | None = None
     """The length of each row, if the constraints say that and nothing else."""
+    given_bound: float | None = None
+    """The user's word for the trace, in the user's units. It counts if no bound is implied."""
 
     @property
     @abstractmethod
     def trace_bound(self) -> float:
         """R: no feasible X has a larger trace. Infinite if no such number is known."""
+
+    @property
+    @abstractmethod
+    def enclosure(self) -> Reals | None:
+        """What proves `trace_bound`: a y with 𝒜*(y) ⪰ I but for its own rounding, and bᵀy ≈ R."""
 
     @abstractmethod
     def equalities(self) -> Equalities:
@@ -56,6 +64,10 @@ class Manifold(ABC):
 
     def constraints(self) -> ConstraintSet:
         """The same, with any inequalities and terms of low rank."""
+        return self._constraints
+
+    @cached_property
+    def _constraints(self) -> ConstraintSet:
         return ConstraintSet.of(self.equalities())
 
     @abstractmethod
@@ -106,10 +118,6 @@ class Manifold(ABC):
         """Whether the A_iY are linearly independent, if that is known."""
         return True
 
-    def bounds_trace_of(self, Y: Array) -> bool:
-        """Whether there is a `trace_bound` that Y does not refute."""
-        return True
-
     def row_lengths(self, Y: Array) -> Reals | float:
         """The typical length of each row of a point, which is never 0."""
         return math.sqrt(inner(Y, Y) / self.n) or 1.0
@@ -117,9 +125,9 @@ class Manifold(ABC):
     def violations(self, Y: Array) -> Reals:
         return self.constraint_values(Y) - self.b
 
-    def infeasibility(self, Y: Array) -> float:
-        """The largest violation, over ‖b‖∞."""
-        return float(abs(self.violations(Y)).max() / (abs(self.b).max() or 1))
+    def infeasibility(self, Y: Array, factors: Reals | float = 1.0) -> float:
+        """The largest violation over ‖b‖∞, with each constraint divided by its factor."""
+        return float(abs(self.violations(Y) / factors).max() / (abs(self.b / factors).max() or 1))
 
     def sweeper(self, cost: Cost) -> Sweeper | None:
         """The warm-up for this cost, if these constraints have one."""

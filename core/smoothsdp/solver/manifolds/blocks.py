@@ -51,12 +51,14 @@ class FixedBlocks(Manifold):
         doubled = np.where(np.eye(d), 1.0, 2.0) * (1 + 1j)
         self._multiplicity = np.tile(self._listed(doubled[None]), count)
         self._is_identity = bool((values == np.eye(d)).all())
-        if not self._is_identity:
-            eigenvalues, self._axes = np.linalg.eigh(values)
-            self._means = (eigenvalues[:, :, None] + eigenvalues[:, None, :]) / 2
-            roots = np.sqrt(eigenvalues)[:, None, :]
-            self._root = (self._axes * roots) @ hermitian(self._axes)
-            self._inverse_root = (self._axes / roots) @ hermitian(self._axes)
+
+    @cached_property
+    def _spectra(self) -> tuple[Array, Array, Array, Array]:
+        """For each B_i: its axes, the means of pairs of its eigenvalues, B_i^½ and B_i^−½."""
+        eigenvalues, axes = np.linalg.eigh(self._values)
+        means = (eigenvalues[:, :, None] + eigenvalues[:, None, :]) / 2
+        roots = np.sqrt(eigenvalues)[:, None, :]
+        return axes, means, (axes * roots) @ hermitian(axes), (axes / roots) @ hermitian(axes)
 
     @cached_property
     def _diagonal(self) -> Reals:
@@ -66,6 +68,10 @@ class FixedBlocks(Manifold):
     @cached_property
     def trace_bound(self) -> float:
         return math.fsum(self._diagonal.tolist())
+
+    @property
+    def enclosure(self) -> Reals | None:
+        return np.tile(self._listed(np.eye(self.least_rank)[None]), len(self._values))
 
     def equalities(self) -> Equalities:
         first, second = (np.r_[self._upper[k], self._strict[k]] for k in (0, 1))
@@ -104,7 +110,8 @@ class FixedBlocks(Manifold):
         slices = np.ascontiguousarray(Y).reshape(-1, self.least_rank, Y.shape[1])
         if self._is_identity:
             return nearest_orthonormal(slices).reshape(Y.shape)
-        restored: Array = self._root @ nearest_orthonormal(self._inverse_root @ slices)
+        root, inverse_root = self._spectra[2:]
+        restored: Array = root @ nearest_orthonormal(inverse_root @ slices)
         return restored.reshape(Y.shape)
 
     def row_lengths(self, Y: Array) -> Reals:
@@ -131,6 +138,6 @@ class FixedBlocks(Manifold):
         products = self._symmetric_products(U, Y)
         if self._is_identity:
             return products
-        axes = self._axes
-        solved: Array = axes @ (hermitian(axes) @ products @ axes / self._means) @ hermitian(axes)
+        axes, means = self._spectra[:2]
+        solved: Array = axes @ (hermitian(axes) @ products @ axes / means) @ hermitian(axes)
         return solved

@@ -34,6 +34,10 @@ class FixedDiagonal(Manifold):
     def trace_bound(self) -> float:
         return exact_sum(self.b)
 
+    @property
+    def enclosure(self) -> Reals | None:
+        return np.ones(self.n)
+
     def equalities(self) -> Equalities:
         rows = np.arange(self.n)
         return Equalities(self.n, self.b, rows, rows, rows, np.ones(self.n))

@@ -20,6 +20,10 @@ class Free(Manifold):
     def trace_bound(self) -> float:
         return math.inf
 
+    @property
+    def enclosure(self) -> Reals | None:
+        return None
+
     def equalities(self) -> Equalities:
         none = np.zeros(0, np.int64)
         return Equalities(self.n, self.b, none, none, none, self.b)

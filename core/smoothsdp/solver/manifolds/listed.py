@@ -1,11 +1,11 @@
 """What the manifolds share whose constraints were listed one by one."""
 
-import math
 from abc import abstractmethod
 
-from smoothsdp.arrays import Array, Reals, Sparse, inner
+from smoothsdp.arrays import Reals, Sparse
 from smoothsdp.solver.equalities import Equalities
 from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.manifolds.trace_bounds import TraceBound
 
 
 class Listed(Manifold):
@@ -26,25 +26,19 @@ class Listed(Manifold):
 
 
 class Open(Listed):
-    """Constraints that need not bound the trace. If they imply no bound, the user's word counts."""
+    """Constraints that need not bound the trace."""
 
     is_structured = False
-    given_bound: float | None
-    trace_margin = 1e-9
-    """The share by which a Y may exceed the given bound, for being not quite feasible."""
 
     @property
     @abstractmethod
-    def implied_bound(self) -> float:
-        """Infinite if none was found."""
+    def found_bound(self) -> TraceBound:
+        """The best that a search finds."""
 
     @property
     def trace_bound(self) -> float:
-        if math.isinf(self.implied_bound) and self.given_bound:
-            return self.given_bound
-        return self.implied_bound
+        return self.found_bound.trace
 
-    def bounds_trace_of(self, Y: Array) -> bool:
-        if math.isfinite(self.implied_bound):
-            return True
-        return inner(Y, Y) <= (self.given_bound or -1) * (1 + self.trace_margin)
+    @property
+    def enclosure(self) -> Reals | None:
+        return self.found_bound.y

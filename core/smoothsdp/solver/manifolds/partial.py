@@ -15,7 +15,7 @@ from smoothsdp.solver.manifolds.free import Free
 from smoothsdp.solver.manifolds.listed import Open
 from smoothsdp.solver.manifolds.product import Part, Product
 from smoothsdp.solver.manifolds.recognition import recognise_some
-from smoothsdp.solver.manifolds.trace_bounds import implied_trace_bound
+from smoothsdp.solver.manifolds.trace_bounds import TraceBound, implied_trace_bound
 
 _MAX_GRAM = 1000
 # Y meets dependent constraints only roughly, and their gradients are no closer than that.
@@ -27,8 +27,6 @@ class Partial(Open, Product):
 
     `multipliers` gives 0 for the rest, which an augmented Lagrangian looks after.
     """
-
-    trace_margin = 1e-6
 
     def __init__(
         self, constraints: ConstraintSet, is_complex: bool, given_bound: float | None
@@ -45,9 +43,6 @@ class Partial(Open, Product):
         Product.__init__(self, constraints.entries, parts, is_complex)
         self.name, self.radii = "+".join(names), None
         self._constraints, self.given_bound = constraints, given_bound
-
-    def constraints(self) -> ConstraintSet:
-        return self._constraints
 
     def relaxed(self, constraints: ConstraintSet) -> "Partial":
         """The same manifold, beside other constraints in place of the rest."""
@@ -66,9 +61,10 @@ class Partial(Open, Product):
         return Jacobians(self.working)
 
     @cached_property
-    def implied_bound(self) -> float:
-        of_parts = self._bound_of_parts
-        if math.isfinite(of_parts) and len({part.manifold.name for part in self._parts}) == 1:
+    def found_bound(self) -> TraceBound:
+        whole = Product(self._equalities, self._parts, self.is_complex)
+        of_parts = TraceBound(whole.trace_bound, whole.enclosure)
+        if of_parts.y is not None and len({part.manifold.name for part in self._parts}) == 1:
             return of_parts
         return min(of_parts, implied_trace_bound(self._constraints, self.jacobians, self.dtype))
 

@@ -41,14 +41,19 @@ class Product(Listed):
 
     @property
     def trace_bound(self) -> float:
-        return self._bound_of_parts
-
-    @cached_property
-    def _bound_of_parts(self) -> float:
         bound = math.fsum(part.manifold.trace_bound for part in self._parts)
         # Dividing a right-hand side by its scale may have rounded it.
         is_exact = all((part.scales == 1).all() for part in self._parts)
         return bound if is_exact else bound * (1 + gamma(3))
+
+    @property
+    def enclosure(self) -> Reals | None:
+        y = np.zeros(len(self.b))
+        for part in self._parts:
+            if (own := part.manifold.enclosure) is None:
+                return None
+            y[part.constraints] = own / part.scales
+        return y
 
     def constraint_values(self, Y: Array) -> Reals:
         values = np.empty(len(self.b))

@@ -6,6 +6,7 @@ for, and λ is then proven.
 """
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
@@ -24,30 +25,43 @@ _MAX_STEPS = 400
 _NANOSECONDS = 1e9
 
 
-def implied_trace_bound(constraints: ConstraintSet, jacobians: Jacobians, dtype: type) -> float:
-    """Infinite if none was found."""
+@dataclass(frozen=True, order=True)
+class TraceBound:
+    trace: float = math.inf
+    y: Reals | None = field(default=None, compare=False)
+    """𝒜*(y) ⪰ I, but for the rounding of y. None if there is no bound."""
+
+
+def implied_trace_bound(
+    constraints: ConstraintSet, jacobians: Jacobians, dtype: type
+) -> TraceBound:
     A = constraints.entries
     has_diagonal = np.count_nonzero(constraints.factor, axis=1) > 0
     has_diagonal[A.row[A.row == A.col]] = True
     if not has_diagonal.all():
-        return math.inf
+        return TraceBound()
     y, is_identity = _nearest_to_identity(constraints)
     bound = _bound_from(constraints, y)
-    if is_identity and math.isfinite(bound):
+    if is_identity and bound.y is not None:
         return bound
     return min(bound, _bound_from(constraints, _from_largest_trace(constraints, jacobians, dtype)))
 
 
-def _bound_from(constraints: ConstraintSet, y: Reals) -> float:
+def evident_trace_bound(constraints: ConstraintSet) -> float:
+    """What least squares alone shows, as where some constraints sum to the trace."""
+    return _bound_from(constraints, _nearest_to_identity(constraints)[0]).trace
+
+
+def _bound_from(constraints: ConstraintSet, y: Reals) -> TraceBound:
     y, zero = -constraints.signed(-y), SparseCost(sparse.csr_array((constraints.n,) * 2))
     combined = constraints.slack(zero, -y)
     combined = combined if len(combined.weights) else as_cost(combined.explicit())
     least = least_eigenvalue(combined) - constraints.slack_error(zero, y)
     if least <= 0:
-        return math.inf
+        return TraceBound()
     terms = constraints.b * y
     total = math.fsum(terms.tolist()) + gamma(4) * float(abs(terms).sum())
-    return max(total, 0.0) / least * (1 + gamma(4))
+    return TraceBound(max(total, 0.0) / least * (1 + gamma(4)), y / least)
 
 
 def _nearest_to_identity(constraints: ConstraintSet) -> tuple[Reals, bool]:

@@ -34,6 +34,10 @@ class FixedTraces(Manifold):
         bound = math.fsum((self.b / self._least).tolist())
         return bound if self._is_identity else bound * (1 + gamma(3))
 
+    @property
+    def enclosure(self) -> Reals | None:
+        return 1 / self._least
+
     def equalities(self) -> Equalities:
         entries = self._matrix.tocoo()
         return Equalities(self.n, self.b, self._owner, entries.row, entries.col, entries.data)

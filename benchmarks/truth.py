@@ -1,0 +1,79 @@
+"""Search many hard, small problems for a false statement. Bounds are checked in exact arithmetic.
+
+    scripts/bench truth [--count 2000] [--first-seed 0] [--only PATTERN]
+
+`count` planted SDPs are solved in mixed units, a quarter as many of each other sort of planted SDP,
+and a tenth as many requests of each kind. The exit code is 1 if a statement is false, or if fewer
+than 95% of the planted SDPs are solved.
+"""
+
+import argparse
+import re
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+
+import smoothsdp
+from harness import print_header, print_row, report
+from support import hard_kinds
+from support.hard_programs import chained, in_units, infeasible, unbounded, with_optimum
+
+WANTED_SHARE = 0.95
+
+
+def families(count):
+    """For each: its name, the number of trials, and what makes one from a random generator."""
+    yield "planted", count, lambda rng: in_units(with_optimum(rng), rng)
+    yield (
+        "planted, stopped early",
+        count // 4,
+        stopped(lambda rng: in_units(with_optimum(rng), rng)),
+    )
+    for plant in chained, infeasible, unbounded:
+        yield plant.__name__, count // 4, lambda rng, plant=plant: in_units(plant(rng), rng)
+    for kind in hard_kinds.KINDS:
+
+        def make(rng, kind=kind):
+            return kind(rng, rng.choice(hard_kinds.HARDSHIPS))
+
+        yield kind.__name__, count // 10, make
+        yield f"{kind.__name__}, stopped early", count // 20, stopped(make)
+
+
+def stopped(make):
+    return lambda rng: make(rng).stopped_early(rng)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--only", default=".*", help="a pattern for the names")
+    arguments, misses = parser.parse_args(), []
+    print_header("problems", "count", "settled", "precision_limited", "refused", "false", "seconds")
+    for name, count, make in families(arguments.count):
+        if not re.fullmatch(arguments.only, name):
+            continue
+        counts, began = Counter(), time.perf_counter()
+        for seed in range(arguments.first_seed, arguments.first_seed + count):
+            trial = make(np.random.default_rng(seed))
+            try:
+                result, faults = trial.run()
+            except smoothsdp.InvalidProblem:
+                counts["refused"] += 1
+                continue
+            counts["settled"] += trial.is_settled(result)
+            counts["limited"] += any(each.code == "precision_limited" for each in result.warnings)
+            counts["false"] += bool(faults)
+            misses += [f"{name}, seed {seed}: {fault}" for fault in faults]
+        cells = (counts[each] for each in ("settled", "limited", "refused", "false"))
+        print_row(name, count, *cells, f"{time.perf_counter() - began:.0f}")
+        if name == "planted" and counts["settled"] < WANTED_SHARE * count:
+            misses.append("the share of planted SDPs that is solved")
+    return report(misses)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

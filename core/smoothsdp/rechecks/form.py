@@ -1,0 +1,79 @@
+"""The standard form of a problem in the user's units, evaluated without the solver's kernels."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from smoothsdp.arrays import Array, Reals, hermitian
+from smoothsdp.low_rank import LowRank
+from smoothsdp.problems.base import Problem
+from smoothsdp.solver.judge import measures
+from smoothsdp.solver.judge.canonical import canonical
+from smoothsdp.solver.judge.status import Precision
+
+# What these checks' own roundings can amount to, as a share of the size of the terms.
+NOISE = 5e-14
+# 𝒜*(μ) is summed in long doubles, so that huge multipliers that cancel can hide nothing.
+_LONG_SHARE = float(np.finfo(np.longdouble).eps / np.finfo(float).eps)
+
+
+def differs(field: str, claimed: float | None, found: float, noise: float) -> Iterator[str]:
+    if claimed is None or not abs(claimed - found) <= noise:
+        yield f"{field}: it is {found:.15g}, not {claimed}"
+
+
+class Form:
+    """All scales come from the problem, and none from a result."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.tolerance = problem, problem.options.tolerance
+        self.sdp = sdp = problem.relax()
+        self.constraints, self.canonical = sdp.manifold.constraints(), canonical(sdp)
+        self.C = LowRank(sdp.cost.explicit(), sdp.cost.factor, sdp.cost.weights)  # type: ignore[arg-type]
+        self.rows = self.canonical.units.given_Y(np.ones((sdp.cost.n, 1)))[:, 0]
+        """The canonical unit of each row of Y."""
+        self.natural = self.rows * self.canonical.units.lengths
+
+    def trace_bound(self) -> float:
+        """What the constraints imply or, if nothing, the user's word. It may be infinite."""
+        derived = self.canonical.units.trace_bound
+        derived = self.sdp.manifold.trace_bound if derived is None else derived
+        return derived if derived < np.inf else self.sdp.manifold.given_bound or np.inf
+
+    def precision(self, Y: Array) -> Precision:
+        return measures.precision(self.canonical, np.linalg.norm(Y, axis=1) / self.rows)
+
+    def value(self, Y: Array) -> tuple[float, float]:
+        """⟨C,YYᴴ⟩, and the size of the terms that cancel in it."""
+        lengths = np.linalg.norm(Y, axis=1)
+        return float(np.vdot(Y, self.C @ Y).real), float(lengths @ self.sdp.cost.row_terms(lengths))
+
+    def constraint_values(self, Y: Array) -> tuple[Reals, Reals]:
+        """𝒜(YYᴴ), and the sizes of the terms that cancel in it."""
+        given, A, lengths = self.constraints, self.constraints.entries, np.linalg.norm(Y, axis=1)
+        X = sum(column[A.row] * column[A.col].conj() for column in Y.T)
+        along = (abs(hermitian(given.factor) @ Y) ** 2).sum(axis=1)
+        values = np.zeros(len(A.b), np.longdouble)
+        np.add.at(values, A.owner, (A.data.conj() * X).real.astype(np.longdouble))
+        np.add.at(values, given.owner, given.weights * along)
+        sizes = np.bincount(A.owner, abs(A.data) * lengths[A.row] * lengths[A.col], len(A.b))
+        of_terms = abs(given.weights) * (lengths @ abs(given.factor)) ** 2
+        return values.astype(float), sizes + np.bincount(given.owner, of_terms, len(A.b)).astype(
+            float
+        )
+
+    def slack(self, multipliers: Reals, *, with_cost: bool = True) -> tuple[LowRank, Reals]:
+        """C − 𝒜*(μ), and for each row a size t such that its rounding is within NOISE·diag(t)."""
+        given, A, rows = self.constraints, self.constraints.entries, self.rows
+        terms = A.data * multipliers.astype(np.longdouble)[A.owner]
+        adjoint = sparse.csr_array((terms, (A.row, A.col)), (A.n, A.n)).astype(A.data.dtype)
+        weights = given.weights * multipliers[given.owner]
+        factor, weights = given.factor[:, weights != 0], weights[weights != 0]
+        sizes = abs(adjoint) @ rows + abs(factor) @ (abs(weights) * (rows @ abs(factor)))
+        sizes += _LONG_SHARE * given.row_terms(multipliers, rows)
+        if not with_cost:
+            return LowRank(-adjoint, factor, -weights), sizes / rows
+        C, sizes = self.C, sizes + self.sdp.cost.row_terms(rows)
+        S = LowRank(C.sparse - adjoint, np.hstack([C.factor, factor]), np.r_[C.weights, -weights])
+        return S, sizes / rows

@@ -1,0 +1,104 @@
+"""What keeps X small, and so turns a bound on λmin(S) into one on the optimum."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from smoothsdp.arrays import Reals, inner
+from smoothsdp.solver.constraint_sets import ConstraintSet
+from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.jacobians import Jacobians
+from smoothsdp.solver.manifolds.trace_bounds import implied_trace_bound
+from smoothsdp.solver.point import Point
+from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solver.sdp import Sdp
+
+# A Y that is feasible only to the tolerance may exceed a given trace bound by this share.
+TRACE_MARGIN = 1e-6
+# A trace bound this many times Y's trace costs enough digits to be worth a search for a better one,
+_GENEROUS = 1e3
+# once the duality gap is down to this share, so that the value is about known.
+_NEAR = 1e-2
+# The search takes C by its entries, and about a second at this many.
+_MOST_ENTRIES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """𝒜*(y) + cost_weight·C ⪰ I, so that a feasible X has tr X ≤ bᵀy + cost_weight·⟨C,X⟩."""
+
+    y: Reals
+    cost_weight: float = 0.0
+
+    def trace_at(self, point: Point) -> float:
+        return float(point.manifold.b @ self.y) + self.cost_weight * point.value
+
+    def absorb(self, point: Point, lambda_min: float) -> Reals | None:
+        """Multipliers whose S is semidefinite, given a bound on λmin of the point's own S.
+
+        They are (μ − t·y)/(1 + t·cost_weight), for a t just enough above −λmin to cover their own
+        rounding. None if y is too ill-conditioned for that.
+        """
+        constraints, ones = point.manifold.constraints(), np.ones(len(point.Y))
+        of_point, of_y = (
+            gamma(8) * float(constraints.row_terms(each, ones).max())
+            for each in (point.multipliers, self.y)
+        )
+        if not of_y < 0.5:
+            return None
+        t = (of_point - min(lambda_min, 0.0)) / (1 - of_y) * (1 + gamma(4))
+        return (point.multipliers - t * self.y) / (1 + t * self.cost_weight)
+
+
+class Enclosures:
+    """The limits on the trace for one SDP: from its constraints, its user, and its cost."""
+
+    def __init__(self, sdp: Sdp) -> None:
+        self._sdp, y = sdp, sdp.manifold.enclosure
+        self.of_constraints = None if y is None else Enclosure(y)
+        self._with_cost: Enclosure | None = None
+        self._has_searched = sdp.manifold.is_structured
+
+    def stated(self, point: Point) -> float:
+        """R, in the user's units. Infinite if there is none, or this point refutes the user's."""
+        manifold, units = self._sdp.manifold, self._sdp.units
+        if self.of_constraints:
+            return manifold.trace_bound if units.trace_bound is None else units.trace_bound
+        if not (given := manifold.given_bound):
+            return math.inf
+        Y = units.given_Y(point.Y)
+        return given if inner(Y, Y) <= given * (1 + TRACE_MARGIN) else math.inf
+
+    def plain(self, point: Point) -> float:
+        """What R makes each unit of −λmin(S̃) cost."""
+        return self.stated(point) / self._sdp.units.least_square
+
+    def best(self, point: Point) -> tuple[float, Enclosure | None]:
+        """The least such cost, and the enclosure that has it, if that is better than R itself."""
+        trace, enclosure = self.plain(point), None
+        if self.of_constraints and self._sdp.units.rows is not None:
+            trace, enclosure = self._sdp.manifold.trace_bound, self.of_constraints
+        if not _GENEROUS * point.trace < trace < math.inf:
+            return trace, enclosure
+        if not self._has_searched and point.excess <= _NEAR * abs(point.value):
+            self._has_searched, self._with_cost = True, _with_cost(point)
+        if self._with_cost and (lower := self._with_cost.trace_at(point)) < trace:
+            return lower, self._with_cost
+        return trace, enclosure
+
+
+def _with_cost(point: Point) -> Enclosure | None:
+    """The X that are no worse than this point are bounded whenever the optimal ones are."""
+    cost, manifold = point.cost, point.manifold
+    C = sparse.coo_array(cost.explicit())
+    if C.nnz > _MOST_ENTRIES:
+        return None
+    level = np.array([point.value + abs(point.value)])
+    entries = Equalities(cost.n, level, np.zeros(C.nnz, np.int64), C.row, C.col, C.data)
+    owner = np.zeros(len(cost.weights), np.int64)
+    no_worse = ConstraintSet(entries, -np.ones(1), cost.factor, cost.weights, owner)
+    joined = ConstraintSet.joined(cost.n, [manifold.constraints(), no_worse])
+    y = implied_trace_bound(joined, Jacobians(joined.factored()), manifold.dtype).y
+    return None if y is None else Enclosure(y[:-1], float(y[-1]))

@@ -1,0 +1,48 @@
+"""Brings an SDP to canonical units, in which every row of Y has a natural length near 1."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smoothsdp.arrays import power_of_two
+from smoothsdp.solver.judge.lengths import natural_lengths
+from smoothsdp.solver.manifolds.choice import manifold_for
+from smoothsdp.solver.manifolds.general import GeneralEqualities
+from smoothsdp.solver.manifolds.trace_bounds import evident_trace_bound
+from smoothsdp.solver.sdp import Sdp
+from smoothsdp.solver.units import Units
+
+# Lengths within this factor of each other are left as they are. They are estimates, and SDPLIB's
+# trusses and arches, which show such a spread, are solved sooner in their authors' units.
+_EVEN = 64.0
+
+
+def canonical(sdp: Sdp) -> Sdp:
+    """The same problem, exactly: every factor is a power of two."""
+    given, lengths = sdp.manifold, natural_lengths(sdp.cost, sdp.manifold)
+    as_given = replace(sdp, units=Units(lengths=lengths))
+    if lengths.max() <= _EVEN * lengths.min():
+        return as_given
+    rows = power_of_two(lengths)
+    congruent = given.constraints().congruent(rows)
+    factors = 1 / power_of_two(np.maximum(congruent.largest_terms, abs(congruent.b)))
+    manifold = manifold_for(
+        congruent.scaled(factors),
+        given.is_complex,
+        given.given_bound,
+        may_be_smooth=isinstance(given, GeneralEqualities),
+    )
+    if manifold.is_structured != given.is_structured:  # A matrix is definite only just.
+        return as_given
+    trace_bound = manifold.trace_bound * float(rows.max()) ** 2
+    if given.is_structured:
+        trace_bound = min(trace_bound, given.trace_bound)
+    elif np.isfinite(trace_bound):
+        trace_bound = min(trace_bound, evident_trace_bound(given.constraints()))
+    return replace(
+        sdp,
+        cost=sdp.scaled_cost.congruent(rows),
+        manifold=manifold,
+        factor=sdp.factor * sdp.scale,
+        units=Units(rows, factors, sdp.scale, lengths / rows, trace_bound),
+    )

@@ -1,0 +1,171 @@
+"""Takes what a method proposes, measures it, and returns the solution with its status."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from smoothsdp.arrays import Array, Reals, inner
+from smoothsdp.result import Certificate, Ray, Status
+from smoothsdp.solver.certificate.bounds import Dual, best_dual, sharpened
+from smoothsdp.solver.certificate.certifier import Certifier
+from smoothsdp.solver.certificate.enclosures import Enclosures
+from smoothsdp.solver.certificate.proof import Proof
+from smoothsdp.solver.control import Control
+from smoothsdp.solver.judge import measures, rays, status
+from smoothsdp.solver.judge.aims import Aims
+from smoothsdp.solver.judge.status import Findings, Gap
+from smoothsdp.solver.point import Point
+from smoothsdp.solver.sdp import Sdp
+from smoothsdp.solver.solution import Solution
+
+# A gap above this share is worth more work, even where the resolution would let it pass.
+_BLURRED = 1e-9
+
+
+class Judge:
+    def __init__(
+        self,
+        sdp: Sdp,
+        tolerance: float,
+        start: Point,
+        generator: np.random.Generator,
+        control: Control,
+        *,
+        last_proofs: int,
+    ) -> None:
+        """Time is kept for so many proofs at the end. A method must stop by `self.control`."""
+        self._sdp, self._tolerance, self._whole = sdp, tolerance, control
+        self._enclosures = Enclosures(sdp)
+        self.aims = Aims(sdp, tolerance, self._enclosures)
+        self.certifier = Certifier(sdp, self.aims, start, generator, control)
+        self.control = control.reserving_up_to(last_proofs * self.certifier.work(start) / 1e9)
+        self.allowed_violation = status.allowed_violation(tolerance)
+
+    def violation(self, point: Point) -> float:
+        """The largest share by which the point misses a constraint."""
+        constraints, natural = point.manifold.constraints(), self._sdp.units.lengths
+        return measures.violation(point.cost, constraints, point.violations, point.lengths, natural)
+
+    def rule(
+        self, point: Point, estimate: float, proof: Proof | None = None, *, lacks_rank: bool = False
+    ) -> Solution:
+        """What the point is worth, were the solve to end now. `estimate` is one of λmin(S)."""
+        sdp, tolerance, lacks_time = self._sdp, self._tolerance, self.control.expired()
+        proof = proof or self.certifier.settle(point, estimate, tight=True)
+        own = Dual(point.multipliers, proof.lambda_min - point.slack_error)
+        with self.certifier.timed():
+            dual, found = self._findings(point, own)
+        outcome = status.solved(found, tolerance)
+        gap = found.nearby if outcome == Status.CONVERGED else found.proven
+        is_limited = bool(outcome and gap and self._is_limited(point, gap))
+        if outcome == Status.CONVERGED:
+            dual, bound = own, None
+        else:
+            bound = found.proven.bound if found.proven else None
+        return Solution(
+            status=outcome or status.unfinished(lacks_time, lacks_rank),
+            Y=point.Y,
+            objective=sdp.objective(point.value),
+            certificate=self._certificate(point, dual, proof, bound, found.violation),
+            is_precision_limited=is_limited,
+            is_blurred=is_limited and gap is not None and not gap.is_within(_BLURRED),
+            unused_bound=found.proven.bound if found.proven and bound is None else None,
+        )
+
+    def rule_on_multipliers(self, point: Point, y: Reals) -> Solution | None:
+        """y is proposed as the proof that no X is feasible."""
+        manifold, has_own = self._sdp.manifold, self._enclosures.of_constraints
+        stated = self._enclosures.stated(point) if has_own else manifold.given_bound or 0.0
+        return self._with_ray(point, rays.disproof(self._sdp, y, stated))
+
+    def rule_on_direction(self, point: Point, Y: Array) -> Solution | None:
+        """YYᴴ is proposed as a direction in which the cost falls without end from the point."""
+        is_feasible = self.violation(point) <= self.allowed_violation
+        return self._with_ray(point, rays.descent(self._sdp, Y, is_feasible, self.has_trace_bound))
+
+    def is_direction(self, Y: Array) -> bool:
+        """Whether `rule_on_direction` would accept this from a feasible point."""
+        return rays.descent(self._sdp, Y, True, self.has_trace_bound) is not None
+
+    @property
+    def has_trace_bound(self) -> bool:
+        return bool(self._enclosures.of_constraints or self._sdp.manifold.given_bound)
+
+    def _findings(self, point: Point, own: Dual) -> tuple[Dual, Findings]:
+        sdp, objective, gain = self._sdp, self._sdp.objective(point.value), point.gain
+        violation, resolution = self.violation(point), measures.resolution(sdp, point.trace)
+        # On the way to infinity, the two parts of this gap are large, and would cancel.
+        deficit = -min(own.lambda_min, 0.0) * measures.extent(sdp, point.trace)
+        nearby = Gap(
+            objective, sdp.objective(point.value - point.excess - deficit), gain * sdp.worth
+        )
+        dual, proven, trace = own, None, self._enclosures.plain(point)
+        if trace < math.inf:
+            dual = best_dual(point, own.lambda_min, self._enclosures)
+            proven = replace(nearby, bound=dual.bound(sdp, trace))
+            is_near = violation <= self.allowed_violation
+            is_near &= nearby.is_within(self._tolerance, resolution)
+            if is_near and (sharper := self._sharper(point, proven, resolution)):
+                dual, proven = sharper, replace(nearby, bound=sharper.bound(sdp, trace))
+        if sdp.manifold.is_structured:
+            return dual, Findings(violation, proven, None, math.inf, resolution)
+        weakest = measures.weakest_row(point.cost, sdp.manifold.constraints(), own.multipliers)
+        return dual, Findings(violation, proven, nearby, -own.lambda_min / weakest, resolution)
+
+    def _sharper(self, point: Point, proven: Gap, resolution: float) -> Dual | None:
+        """Better multipliers, where the point is all but solved and its bound does not show it."""
+        sdp, enclosure = self._sdp, self._enclosures.of_constraints
+        is_passing = proven.is_within(self._tolerance, resolution)
+        if is_passing and (proven.is_within(_BLURRED) or not self._is_limited(point, proven)):
+            return None
+        gap = self._tolerance * abs(proven.objective) / sdp.worth / 2
+        dual = enclosure and sharpened(point, enclosure, gap, self._whole)
+        return dual if dual and abs(dual.bound(sdp, 0) - proven.objective) < proven.width else None
+
+    def _is_limited(self, point: Point, gap: Gap) -> bool:
+        if gap.is_within(self._tolerance):  # This spares most solves a pass over C.
+            return False
+        precision = measures.precision(self._sdp, point.lengths)
+        return status.is_precision_limited(gap, self._tolerance, precision)
+
+    def _with_ray(self, point: Point, found: tuple[Status, Ray] | None) -> Solution | None:
+        """There is no optimum to bound."""
+        if not found:
+            return None
+        proof = self.certifier.settle(point, 0.0, tight=True)
+        dual = Dual(point.multipliers, proof.lambda_min - point.slack_error)
+        certificate = self._certificate(point, dual, proof, None, self.violation(point))
+        objective = self._sdp.objective(point.value)
+        return Solution(found[0], point.Y, objective, certificate, ray=found[1])
+
+    def _certificate(
+        self, point: Point, dual: Dual, proof: Proof, bound: float | None, violation: float
+    ) -> Certificate:
+        """In the user's units."""
+        sdp, units, objective = self._sdp, self._sdp.units, self._sdp.objective(point.value)
+        scale, lambda_min, estimate = sdp.scale * units.cost, dual.lambda_min, proof.estimate
+        residual = point.residual
+        if dual.multipliers is not point.multipliers or units.rows is not None:
+            S = sdp.manifold.slack(point.cost, dual.multipliers)
+            residual, Y = S.apply(point.Y), units.given_Y(point.Y)
+            lambda_min = min(lambda_min, 0.0) / units.least_square
+            diagonal = S.diagonal() if units.rows is None else S.diagonal() / units.rows**2
+            along_Y = inner(residual, point.Y) / inner(Y, Y) if Y.any() else math.inf
+            estimate = min(float(diagonal.min()), along_Y)
+        gap = None if bound is None else Gap(objective, bound)
+        stated = self._enclosures.stated(point)
+        return Certificate(
+            lambda_min=lambda_min * scale,
+            lambda_min_estimate=max(estimate, lambda_min) * scale,
+            bound=bound,
+            gap_bound=gap.width if gap else None,
+            relative_gap=gap.relative if gap else None,
+            trace_bound=stated if stated < math.inf else None,
+            multipliers=dual.multipliers * units.constraints * scale,
+            gradient_norm=2 * sdp.scale * float(np.linalg.norm(units.given_gradient(residual))),
+            infeasibility=sdp.manifold.infeasibility(point.Y, units.constraints),
+            violation=violation,
+            method=proof.method,
+            failure_probability=proof.failure_probability,
+        )
