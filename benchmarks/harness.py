@@ -104,9 +104,13 @@ def fresh_service(threads: int) -> Iterator[Service]:
 
 
 def print_row(*cells: object) -> None:
+    """Under `scripts/bench --save`, the row goes to the benchmark's CSV file too."""
     print("|", " | ".join(map(str, cells)), "|", flush=True)
+    if path := os.environ.get("SMOOTHSDP_BENCH_CSV"):
+        with Path(path).open("a", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerow(cells)
 
 
 def print_header(*columns: str) -> None:
     print_row(*columns)
-    print_row(*["---"] * len(columns))
+    print("|", " | ".join(["---"] * len(columns)), "|")

@@ -16,8 +16,8 @@ import numba
 import numpy as np
 
 from harness import print_header, print_row, report
-from smoothsdp.solver.costs import as_cost
 from smoothsdp.solver.kernels import rows, spheres
+from smoothsdp.solver.linalg.costs import as_cost
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.point import Point
 from support import graphs

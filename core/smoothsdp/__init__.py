@@ -10,6 +10,8 @@ optimal 5.0
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from smoothsdp.moved import forward_earlier_paths
+
 if TYPE_CHECKING:
     from smoothsdp.client import AsyncClient, Client, JobFailed, ServiceError
     from smoothsdp.errors import InvalidProblem
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from smoothsdp.result import Result, Status
     from smoothsdp.solving import solve
     from smoothsdp.verification import Verification, verify
+
+forward_earlier_paths()
 
 __version__ = "0.1.0"
 __all__ = [

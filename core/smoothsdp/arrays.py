@@ -61,7 +61,7 @@ def exact_sum(numbers: Reals) -> float:
 
 
 def power_of_two(sizes: Reals) -> Reals:
-    """The nearest to each size, and 1 for 0. Multiplying by one causes no rounding."""
+    """The nearest to each size, and 1 for 0. Multiplying by one causes no roundoff."""
     exponents = np.rint(np.log2(np.where(sizes > 0, sizes, 1.0)))
     powers: Reals = np.ldexp(1.0, exponents.astype(int))
     return powers

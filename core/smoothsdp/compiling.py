@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.low_rank import LowRank
-from smoothsdp.solver.costs import as_cost
-from smoothsdp.solver.factoring import Factorizer
+from smoothsdp.solver.linalg.costs import as_cost
+from smoothsdp.solver.linalg.factoring import Factorizer
 from smoothsdp.solving import solve
 
 

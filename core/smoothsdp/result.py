@@ -124,7 +124,7 @@ class TheorySummary(Record):
 
 class Theory(TheorySummary):
     singular_values: list[float] = Field(default_factory=list)
-    """Those of Y, from the largest. Any below 1e-8 of that are blurred by rounding."""
+    """Those of Y, from the largest. Any below 1e-8 of that are blurred by roundoff."""
 
 
 class Floor(Record):

@@ -20,10 +20,10 @@ from smoothsdp.result import Result, Stats, Status, Theory
 from smoothsdp.solver.control import Checkpoint, Control, Iterate, Progress
 from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.judge.doubts import doubts
+from smoothsdp.solver.linalg.threads import for_blas, overlaps, using
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.methods import solve_by_any_method
-from smoothsdp.solver.rounding import Relaxed
-from smoothsdp.solver.threads import for_blas, overlaps, using
+from smoothsdp.solver.rounding.relaxed import Relaxed
 
 _PRODUCTS_A_SOLVE = 100
 # The search for a rounding leaves this share of a time limit for finishing it.

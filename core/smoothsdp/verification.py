@@ -24,7 +24,7 @@ from smoothsdp.solver.certificate.by_lanczos import FAILURE_PROBABILITY
 from smoothsdp.solver.certificate.enclosures import TRACE_MARGIN
 from smoothsdp.solver.judge import measures, status
 from smoothsdp.solver.judge.status import Gap
-from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solving import solve
 
 _MAX_DENSE = 2500
@@ -200,7 +200,7 @@ class _Check:
         terms = sdp.manifold.b * certificate.multipliers
         dual = math.fsum(terms.tolist()) + R * min(certificate.lambda_min, 0)
         noise = gamma(4) * (abs(dual) + abs(sdp.offset / sdp.factor)) - gamma(1) * abs(terms).sum()
-        # Two releases may bound the roundings in making C differently, by about their size.
+        # Two releases may bound the roundoff in making C differently, by about its size.
         error = max(sdp.error - self._precision.resolution, 0) / abs(sdp.factor)
         proven = sdp.objective((dual - error + noise) / sdp.scale)
         if not (bound - proven) / sdp.factor <= 0:
@@ -210,7 +210,7 @@ class _Check:
         yield from differs("relative_gap", certificate.relative_gap, gap.relative, 1e-12)
 
     def _gain(self) -> float:
-        """As the judge counts it, less what our own rounding may have added."""
+        """As the judge counts it, less what our own roundoff may have added."""
         multipliers, noise = self._certificate.multipliers, NOISE * self._sizes
         terms = (
             multipliers * np.sign(self._violations) * np.maximum(abs(self._violations) - noise, 0)

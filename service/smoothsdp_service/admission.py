@@ -9,8 +9,8 @@ from typing import IO, Any
 
 from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats import json_text
 from smoothsdp.formats.source import Source
+from smoothsdp.formats.text import json_text
 from smoothsdp.inputs.reading import Reading
 from smoothsdp.limits import Limits
 from smoothsdp.problems import read_request

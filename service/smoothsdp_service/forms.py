@@ -9,8 +9,8 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from smoothsdp.errors import InvalidProblem
-from smoothsdp.formats import json_text
 from smoothsdp.formats.source import Source
+from smoothsdp.formats.text import json_text
 from smoothsdp.limits import Limits
 from smoothsdp.problems import KINDS
 

@@ -62,7 +62,7 @@ class Settings(BaseSettings):
             return None
         keys = re.findall(r'[^\s,"\[\]]+', text)
         if not keys or not all(key.isascii() and key.isprintable() for key in keys):
-            raise ValueError("it must be one or more keys in ASCII, apart by commas")
+            raise ValueError("it must be one or more keys in ASCII, separated by commas")
         return ",".join(keys)
 
     @field_validator("redis_url")

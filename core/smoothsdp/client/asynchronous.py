@@ -1,17 +1,27 @@
 """The client for asyncio."""
 
 import asyncio
-from collections.abc import Awaitable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import closing
-from typing import Any, Self, TypeVar
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import httpx
 
-from smoothsdp.client.flows import Call, Flow, Flows, Listener, connection
-from smoothsdp.jobs import Job
-from smoothsdp.result import Description, Result
+from smoothsdp.client.flows import Call, Flow, Flows, connection
 
+P = ParamSpec("P")
 T = TypeVar("T")
+
+
+def _awaited(
+    flow: Callable[Concatenate[Flows, P], Flow[T]],
+) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
+    @wraps(flow)
+    async def method(client: "AsyncClient", /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return await client._run(flow(client._flows, *arguments, **keywords))
+
+    return method
 
 
 class AsyncClient:
@@ -29,52 +39,15 @@ class AsyncClient:
         self._http = httpx.AsyncClient(**connection(url, api_key, timeout), **http_options)
         self._flows = Flows(self._http.base_url, retries)
 
-    async def solve(
-        self,
-        request: Mapping[str, Any] | None = None,
-        /,
-        *,
-        on_progress: Listener | None = None,
-        **fields: Any,
-    ) -> Result:
-        return await self._run(self._flows.solve({**(request or {}), **fields}, on_progress))
-
-    async def submit(
-        self,
-        request: Mapping[str, Any] | None = None,
-        /,
-        *,
-        idempotency_key: str | None = None,
-        **fields: Any,
-    ) -> Job:
-        return await self._run(self._flows.submit({**(request or {}), **fields}, idempotency_key))
-
-    async def validate(
-        self, request: Mapping[str, Any] | None = None, /, **fields: Any
-    ) -> Description:
-        return await self._run(self._flows.validate({**(request or {}), **fields}))
-
-    async def job(self, job: Job | str) -> Job:
-        return await self._run(self._flows.job(job))
-
-    async def wait(
-        self, job: Job | str, timeout: float | None = None, on_progress: Listener | None = None
-    ) -> Job:
-        return await self._run(self._flows.wait(job, timeout, on_progress))
-
-    async def result(
-        self, job: Job | str, timeout: float | None = None, on_progress: Listener | None = None
-    ) -> Result:
-        return await self._run(self._flows.result(job, timeout, on_progress))
-
-    async def jobs(self, state: str | None = None, limit: int = 50) -> list[Job]:
-        return await self._run(self._flows.jobs(state, limit))
-
-    async def cancel(self, job: Job | str) -> Job:
-        return await self._run(self._flows.cancel(job))
-
-    async def delete(self, job: Job | str) -> None:
-        await self._run(self._flows.delete(job))
+    solve = _awaited(Flows.solve)
+    submit = _awaited(Flows.submit)
+    validate = _awaited(Flows.validate)
+    job = _awaited(Flows.job)
+    wait = _awaited(Flows.wait)
+    result = _awaited(Flows.result)
+    jobs = _awaited(Flows.jobs)
+    cancel = _awaited(Flows.cancel)
+    delete = _awaited(Flows.delete)
 
     async def close(self) -> None:
         await self._http.aclose()

@@ -1,17 +1,27 @@
 """The client whose methods block."""
 
 import time
-from collections.abc import Awaitable, Mapping
+from collections.abc import Awaitable, Callable
 from contextlib import closing
-from typing import Any, Self, TypeVar
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import httpx
 
-from smoothsdp.client.flows import Call, Flow, Flows, Listener, connection
-from smoothsdp.jobs import Job
-from smoothsdp.result import Description, Result
+from smoothsdp.client.flows import Call, Flow, Flows, connection
 
+P = ParamSpec("P")
 T = TypeVar("T")
+
+
+def _blocking(
+    flow: Callable[Concatenate[Flows, P], Flow[T]],
+) -> Callable[Concatenate["Client", P], T]:
+    @wraps(flow)
+    def method(client: "Client", /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return client._run(flow(client._flows, *arguments, **keywords))
+
+    return method
 
 
 class Client:
@@ -34,57 +44,15 @@ class Client:
         self._http = httpx.Client(**connection(url, api_key, timeout), **http_options)
         self._flows = Flows(self._http.base_url, retries)
 
-    def solve(
-        self,
-        request: Mapping[str, Any] | None = None,
-        /,
-        *,
-        on_progress: Listener | None = None,
-        **fields: Any,
-    ) -> Result:
-        """Submit a problem and return its result. The fields are those of `smoothsdp.solve`."""
-        return self._run(self._flows.solve({**(request or {}), **fields}, on_progress))
-
-    def submit(
-        self,
-        request: Mapping[str, Any] | None = None,
-        /,
-        *,
-        idempotency_key: str | None = None,
-        **fields: Any,
-    ) -> Job:
-        """Queue a problem. With a key of your own, a later process can repeat this safely too."""
-        return self._run(self._flows.submit({**(request or {}), **fields}, idempotency_key))
-
-    def validate(self, request: Mapping[str, Any] | None = None, /, **fields: Any) -> Description:
-        """What the service understands of a problem. Nothing is queued."""
-        return self._run(self._flows.validate({**(request or {}), **fields}))
-
-    def job(self, job: Job | str) -> Job:
-        return self._run(self._flows.job(job))
-
-    def wait(
-        self, job: Job | str, timeout: float | None = None, on_progress: Listener | None = None
-    ) -> Job:
-        """The job once it has ended. Raises `TimeoutError`, and leaves the job running."""
-        return self._run(self._flows.wait(job, timeout, on_progress))
-
-    def result(
-        self, job: Job | str, timeout: float | None = None, on_progress: Listener | None = None
-    ) -> Result:
-        """Wait for the job, and fetch its result. Raises `JobFailed` if it ends without one."""
-        return self._run(self._flows.result(job, timeout, on_progress))
-
-    def jobs(self, state: str | None = None, limit: int = 50) -> list[Job]:
-        """The newest first."""
-        return self._run(self._flows.jobs(state, limit))
-
-    def cancel(self, job: Job | str) -> Job:
-        """Stop the job. It keeps its best iterate, which `result` fetches."""
-        return self._run(self._flows.cancel(job))
-
-    def delete(self, job: Job | str) -> None:
-        self._run(self._flows.delete(job))
+    solve = _blocking(Flows.solve)
+    submit = _blocking(Flows.submit)
+    validate = _blocking(Flows.validate)
+    job = _blocking(Flows.job)
+    wait = _blocking(Flows.wait)
+    result = _blocking(Flows.result)
+    jobs = _blocking(Flows.jobs)
+    cancel = _blocking(Flows.cancel)
+    delete = _blocking(Flows.delete)
 
     def close(self) -> None:
         self._http.close()

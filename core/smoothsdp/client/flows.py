@@ -28,6 +28,7 @@ from smoothsdp.result import Description, Result
 T = TypeVar("T")
 Flow: TypeAlias = Generator["Call | float | Awaitable[Any]", Any, T]
 Listener: TypeAlias = Callable[[Job], object]
+Request: TypeAlias = Mapping[str, Any] | None
 
 _WORTH_RETRYING = {429, 502, 503, 504}
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
@@ -55,38 +56,46 @@ def connection(url: str | None, api_key: str | None, timeout: float) -> dict[str
 
 
 class Flows:
+    """Each public method here is a method of both clients, with these arguments."""
+
     def __init__(self, url: httpx.URL, retries: int) -> None:
         self._url, self._retries = url, retries
 
-    def validate(self, request: Mapping[str, Any]) -> Flow[Description]:
-        with ExitStack() as stack:
-            response = yield from self._call("POST", "/validate", files=encode(request, stack))
+    def solve(
+        self, request: Request = None, /, *, on_progress: Listener | None = None, **fields: Any
+    ) -> Flow[Result]:
+        """Submit a problem and return its result. The fields are those of `smoothsdp.solve`."""
+        job = yield from self.submit({**(request or {}), **fields})
+        return (yield from self.result(job, None, on_progress))
+
+    def submit(
+        self, request: Request = None, /, *, idempotency_key: str | None = None, **fields: Any
+    ) -> Flow[Job]:
+        """Queue a problem. With a key of your own, a later process can repeat this safely too."""
+        # Every try has the same key, so one whose answer was lost makes no second job.
+        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+        response = yield from self._send("/solve", request, fields, headers=headers)
+        return Job.model_validate_json(response.content)
+
+    def validate(self, request: Request = None, /, **fields: Any) -> Flow[Description]:
+        """What the service understands of a problem. Nothing is queued."""
+        response = yield from self._send("/validate", request, fields)
         return Description.model_validate_json(response.content)
 
-    def submit(self, request: Mapping[str, Any], key: str | None) -> Flow[Job]:
-        """Every try has the same key, so one whose answer was lost makes no second job."""
-        headers = {"Idempotency-Key": key or uuid.uuid4().hex}
-        with ExitStack() as stack:
-            parts = encode(request, stack)
-            response = yield from self._call("POST", "/solve", files=parts, headers=headers)
-        return Job.model_validate_json(response.content)
+    def job(self, job: Job | str) -> Flow[Job]:
+        return self._job_within(job, 0)
 
-    def solve(self, request: Mapping[str, Any], listener: Listener | None) -> Flow[Result]:
-        return (yield from self.result((yield from self.submit(request, None)), None, listener))
-
-    def job(self, job: Job | str, seconds: float = 0) -> Flow[Job]:
-        headers = {"Prefer": f"wait={seconds:.3f}"}
-        response = yield from self._call("GET", _path(job), headers=headers)
-        return Job.model_validate_json(response.content)
-
-    def wait(self, job: Job | str, timeout: float | None, listener: Listener | None) -> Flow[Job]:
-        """The service holds each answer until the job ends, so nothing polls."""
+    def wait(
+        self, job: Job | str, timeout: float | None = None, on_progress: Listener | None = None
+    ) -> Flow[Job]:
+        """The job once it has ended. Raises `TimeoutError`, and leaves the job running."""
+        longest = _WATCH_SECONDS if on_progress else _WAIT_SECONDS
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while True:
             began = time.monotonic()
-            seconds = max(0, min(_WATCH_SECONDS if listener else _WAIT_SECONDS, deadline - began))
-            job = yield from self.job(job, seconds)
-            if listener and inspect.isawaitable(heard := listener(job)):
+            seconds = max(0, min(longest, deadline - began))
+            job = yield from self._job_within(job, seconds)
+            if on_progress and inspect.isawaitable(heard := on_progress(job)):
                 yield heard
             if job.state.has_ended:
                 return job
@@ -96,15 +105,17 @@ class Flows:
             yield max(0, began + min(seconds, 1) - time.monotonic())
 
     def result(
-        self, job: Job | str, timeout: float | None, listener: Listener | None
+        self, job: Job | str, timeout: float | None = None, on_progress: Listener | None = None
     ) -> Flow[Result]:
-        job = yield from self.wait(job, timeout, listener)
+        """Wait for the job, and fetch its result. Raises `JobFailed` if it ends without one."""
+        job = yield from self.wait(job, timeout, on_progress)
         if job.summary is None:
             raise JobFailed(job)
         response = yield from self._call("GET", f"{_path(job)}/result.npz")
         return Result.load(io.BytesIO(response.content))
 
-    def jobs(self, state: str | None, limit: int) -> Flow[list[Job]]:
+    def jobs(self, state: str | None = None, limit: int = 50) -> Flow[list[Job]]:
+        """The newest first."""
         jobs: list[Job] = []
         query = httpx.QueryParams(
             {"limit": min(limit, _PAGE)} | ({"state": state} if state else {})
@@ -116,11 +127,25 @@ class Flows:
         return jobs[:limit]
 
     def cancel(self, job: Job | str) -> Flow[Job]:
+        """Stop the job. It keeps its best iterate, which `result` fetches."""
         response = yield from self._call("POST", f"{_path(job)}/cancel")
         return Job.model_validate_json(response.content)
 
     def delete(self, job: Job | str) -> Flow[None]:
         yield from self._call("DELETE", _path(job))
+
+    def _send(
+        self, path: str, request: Request, fields: Mapping[str, Any], **arguments: Any
+    ) -> Flow[httpx.Response]:
+        with ExitStack() as stack:
+            parts = encode({**(request or {}), **fields}, stack)
+            return (yield from self._call("POST", path, files=parts, **arguments))
+
+    def _job_within(self, job: Job | str, seconds: float) -> Flow[Job]:
+        """The service holds its answer until the job ends, or for so long, and so nothing polls."""
+        headers = {"Prefer": f"wait={seconds:.3f}"}
+        response = yield from self._call("GET", _path(job), headers=headers)
+        return Job.model_validate_json(response.content)
 
     def _call(self, method: str, path: str, **arguments: Any) -> Flow[httpx.Response]:
         for attempt in range(self._retries + 1):

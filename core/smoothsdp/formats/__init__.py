@@ -4,27 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats import (
-    counted,
-    dimacs,
-    g2o,
-    gset,
-    json_text,
-    matlab,
-    matrix_market,
-    metis,
-    networks,
-    npy,
-    npz,
-    pajek,
-    sdpa,
-    sedumi,
-    tables,
-    workbook,
-)
+from smoothsdp.formats.arrays import matlab, matrix_market, npy, npz
 from smoothsdp.formats.content import Content
-from smoothsdp.formats.delimited import Delimited
+from smoothsdp.formats.graphs import counted, dimacs, gset, metis, networks, pajek
+from smoothsdp.formats.poses import g2o
+from smoothsdp.formats.programs import sdpa, sedumi
 from smoothsdp.formats.source import Source
+from smoothsdp.formats.tables import meanings, workbook
+from smoothsdp.formats.tables.delimited import Delimited
+from smoothsdp.formats.text import json_text
 
 
 class Format(NamedTuple):
@@ -63,7 +51,7 @@ _ALIASES = {
     "matlab": "mat",
     "coo": "triplets",
 }
-NAMES = [*FORMATS, *tables.MEANINGS, "csv"]
+NAMES = [*FORMATS, *meanings.MEANINGS, "csv"]
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
@@ -81,11 +69,11 @@ def read_file(source: Source, format_name: str | None = None) -> tuple[str, Cont
         raise InvalidProblem("the file is empty")
     if name not in FORMATS and workbook.recognises(source):
         meaning = None if name == "csv" else name
-        return "xlsx", tables.read_sheet(workbook.open_sheet(source), meaning)[1]
+        return "xlsx", meanings.read_sheet(workbook.open_sheet(source), meaning)[1]
     name = name or evident_format(source) or counted.recognise(source) or "csv"
     if name in FORMATS:
         return name, FORMATS[name].read(source)
-    return tables.read_sheet(Delimited(source), None if name == "csv" else name)
+    return meanings.read_sheet(Delimited(source), None if name == "csv" else name)
 
 
 def _known(format_name: str) -> str:

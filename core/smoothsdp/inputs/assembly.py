@@ -11,8 +11,8 @@ from smoothsdp.formats.content import Entries
 from smoothsdp.inputs.dense import first_out_of_range, out_of_range
 from smoothsdp.inputs.reading import FieldReading
 
-# Two entries that should be equal may differ by this share of the largest, as rounding makes them.
-ROUNDING = 1e-12
+# Two entries that should be equal may differ by this share of the largest, as roundoff makes them.
+ROUNDOFF = 1e-12
 
 
 def select(entries: Entries, kept: Indices) -> Entries:
@@ -90,7 +90,7 @@ def keep_once(entries: Entries, names: Array | None = None) -> tuple[Entries, st
             return position(entries, k)
         return "({!r:.40}, {!r:.40})".format(*names[[entries.row[k], entries.col[k]]].tolist())
 
-    if (differs := abs(values - values[earlier]) > ROUNDING * abs(values)).any():
+    if (differs := abs(values - values[earlier]) > ROUNDOFF * abs(values)).any():
         k = int(differs.argmax())
         both = [
             f"{pair(at)} is {entries.data[at]:.15g} ({entries.locate(at)})"

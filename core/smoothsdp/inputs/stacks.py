@@ -12,7 +12,7 @@ from smoothsdp.arrays import Array, Indices
 from smoothsdp.errors import InvalidProblem, inside
 from smoothsdp.formats.content import Entries, Table
 from smoothsdp.inputs import schemas
-from smoothsdp.inputs.assembly import ROUNDING, assemble
+from smoothsdp.inputs.assembly import ROUNDOFF, assemble
 from smoothsdp.inputs.dense import describe, is_sequence, to_array, to_indices
 from smoothsdp.inputs.matrices import (
     dense_within_limits,
@@ -99,7 +99,7 @@ class SparseStack:
                 for first, second in ((given, mirrored), (mirrored, given))
             )
         differences, largest = abs(given - mirrored).tocoo(), abs(given).max(axis=1).toarray()
-        is_wrong = differences.data > ROUNDING * largest[differences.row]
+        is_wrong = differences.data > ROUNDOFF * largest[differences.row]
         if how != "average" and is_wrong.any():
             k = int(is_wrong.argmax())
             i, j = divmod(int(keys[differences.col[k]]), self.n)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from smoothsdp.arrays import Sparse, compact, is_complex, magnitudes
 from smoothsdp.errors import InvalidProblem
-from smoothsdp.inputs.assembly import ROUNDING
+from smoothsdp.inputs.assembly import ROUNDOFF
 from smoothsdp.inputs.dense import SMALLEST
 from smoothsdp.inputs.matrices import AnyStorage, Explicit, size_of, stored_values
 from smoothsdp.low_rank import LowRank
@@ -51,7 +51,7 @@ def symmetric_cost(matrix: AnyStorage, how: Symmetrize | None, field: str) -> An
 def symmetric(
     matrix: Explicit, how: Symmetrize | None, field: str, remedy: str = _REMEDY
 ) -> Explicit:
-    """An exactly Hermitian matrix. For a difference beyond rounding, `how` says what is meant."""
+    """An exactly Hermitian matrix. For a difference beyond roundoff, `how` says what is meant."""
     check_square(matrix, field)
     largest, transposed = check_scale(matrix, field), matrix.conj().T
     difference = magnitudes(matrix - transposed)
@@ -67,7 +67,7 @@ def symmetric(
 def _averaged(matrix: Any, largest: float, field: str, remedy: str) -> Explicit:
     transposed = matrix.conj().T
     difference = magnitudes(matrix - transposed)
-    if difference.max() > ROUNDING * largest:
+    if difference.max() > ROUNDOFF * largest:
         i, j = divmod(int(difference.argmax()), matrix.shape[1])
         wanted = "Hermitian" if is_complex(matrix) else "symmetric"
         raise InvalidProblem(

@@ -9,20 +9,20 @@ from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.inputs.reading import Reading, in_lower_case
 from smoothsdp.options import with_known_names
 from smoothsdp.problems.base import Problem
-from smoothsdp.problems.communities import Communities
-from smoothsdp.problems.cut_norm import CutNorm
-from smoothsdp.problems.general import GeneralSdp
-from smoothsdp.problems.maxcut import MaxCut
-from smoothsdp.problems.orthogonal_cut import OrthogonalCut
-from smoothsdp.problems.permutation_sync import PermutationSync
-from smoothsdp.problems.phase_retrieval import PhaseRetrieval
-from smoothsdp.problems.phase_sync import PhaseSync, Z2Sync
-from smoothsdp.problems.qubo import Qubo
+from smoothsdp.problems.kinds.communities import Communities
+from smoothsdp.problems.kinds.cut_norm import CutNorm
+from smoothsdp.problems.kinds.general import GeneralSdp
+from smoothsdp.problems.kinds.maxcut import MaxCut
+from smoothsdp.problems.kinds.orthogonal_cut import OrthogonalCut
+from smoothsdp.problems.kinds.permutation_sync import PermutationSync
+from smoothsdp.problems.kinds.phase_retrieval import PhaseRetrieval
+from smoothsdp.problems.kinds.phase_sync import PhaseSync, Z2Sync
+from smoothsdp.problems.kinds.qubo import Qubo
+from smoothsdp.problems.kinds.robust_pca import RobustPca
+from smoothsdp.problems.kinds.rotation_sync import RotationSync
+from smoothsdp.problems.kinds.sdpa import Sdpa
+from smoothsdp.problems.kinds.trust_region import TrustRegion
 from smoothsdp.problems.refusals import explain
-from smoothsdp.problems.robust_pca import RobustPca
-from smoothsdp.problems.rotation_sync import RotationSync
-from smoothsdp.problems.sdpa import Sdpa
-from smoothsdp.problems.trust_region import TrustRegion
 from smoothsdp.result import Notice
 
 KINDS: dict[str, type[Problem]] = {

@@ -9,7 +9,7 @@ from smoothsdp.low_rank import LowRank
 from smoothsdp.result import Answer
 from smoothsdp.solver.manifolds.base import Manifold
 
-# How far an answer may be from its constraints, through rounding.
+# How far an answer may be from its constraints, through roundoff.
 TOLERANCE = 1e-9
 
 

@@ -20,7 +20,7 @@ from smoothsdp.result import Answer, Block, Description, Notice, Rounding
 from smoothsdp.solver.judge import measures, status
 from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.manifolds.base import Manifold
-from smoothsdp.solver.rounding import Relaxed
+from smoothsdp.solver.rounding.relaxed import Relaxed
 from smoothsdp.solver.sdp import Sdp
 
 _MAX_ENTRIES_OF_Y = 1 << 30

@@ -12,7 +12,7 @@ from scipy import sparse
 from smoothsdp.arrays import Array, diagonal_matrix, hermitian, is_complex
 from smoothsdp.errors import InvalidProblem, inside, quoted
 from smoothsdp.inputs import schemas
-from smoothsdp.inputs.assembly import ROUNDING
+from smoothsdp.inputs.assembly import ROUNDOFF
 from smoothsdp.inputs.dense import to_array
 from smoothsdp.inputs.matrices import (
     Matrix,
@@ -27,10 +27,10 @@ from smoothsdp.inputs.symmetry import Symmetrize, symmetric
 from smoothsdp.limits import Limits
 from smoothsdp.options import Fields, Integer, Number, with_known_names
 from smoothsdp.problems.footprint import BYTES_A_CONSTRAINT
-from smoothsdp.solver.constraint_sets import ConstraintSet
-from smoothsdp.solver.costs import as_cost
-from smoothsdp.solver.definiteness import least_eigenvalue
-from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.equalities import Equalities
+from smoothsdp.solver.linalg.costs import as_cost
+from smoothsdp.solver.linalg.definiteness import least_eigenvalue
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.manifolds.blocks import FixedBlocks
 from smoothsdp.solver.manifolds.choice import manifold_for
@@ -154,7 +154,7 @@ class BlockDiagonal(_Structured):
             )
         values = values.reshape(-1, d, d)
         skew = abs(values - hermitian(values)).max(axis=(1, 2))
-        if (is_skew := skew > ROUNDING * abs(values).max(axis=(1, 2))).any():
+        if (is_skew := skew > ROUNDOFF * abs(values).max(axis=(1, 2))).any():
             raise InvalidProblem(f"block {is_skew.argmax()} is not symmetric (Hermitian)", "values")
         values = (values + hermitian(values)) / 2
         if not (is_definite := are_definite(values)).all():

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import linalg
 
 from smoothsdp.arrays import Array, Indices, hermitian, power_of_two
-from smoothsdp.solver.accurate import accurate_product
+from smoothsdp.solver.linalg.accurate import accurate_product
 
 # A column that is this near to a combination of the others, in any units, is left out.
 _DEPENDENT = 1e-13
-# Up to this condition number, one pass with products of two slices leaves only rounding errors.
+# Up to this condition number, one pass with products of two slices leaves only roundoff errors.
 _WELL_CONDITIONED = 30.0
 # Each pass takes up to 16 digits out of the condition number.
 _MOST_PASSES = 4

@@ -12,7 +12,7 @@ from smoothsdp.solver.judge import measures
 from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.judge.status import Precision
 
-# What these checks' own roundings can amount to, as a share of the size of the terms.
+# What these checks' own roundoff can amount to, as a share of the size of the terms.
 NOISE = 5e-14
 # 𝒜*(μ) is summed in long doubles, so that huge multipliers that cancel can hide nothing.
 _LONG_SHARE = float(np.finfo(np.longdouble).eps / np.finfo(float).eps)
@@ -64,7 +64,7 @@ class Form:
         )
 
     def slack(self, multipliers: Reals, *, with_cost: bool = True) -> tuple[LowRank, Reals]:
-        """C − 𝒜*(μ), and for each row a size t such that its rounding is within NOISE·diag(t)."""
+        """C − 𝒜*(μ), and for each row a size t such that its roundoff is within NOISE·diag(t)."""
         given, A, rows = self.constraints, self.constraints.entries, self.rows
         terms = A.data * multipliers.astype(np.longdouble)[A.owner]
         adjoint = sparse.csr_array((terms, (A.row, A.col)), (A.n, A.n)).astype(A.data.dtype)

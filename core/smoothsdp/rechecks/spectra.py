@@ -17,7 +17,7 @@ _LANCZOS_STEPS = 1000
 
 
 def is_semidefinite(S: LowRank, shifts: Reals | float, terms: Reals, method: Method) -> bool:
-    """Whether S + diag(shifts) is, but for a rounding of NOISE·diag(terms)."""
+    """Whether S + diag(shifts) is, but for a roundoff of NOISE·diag(terms)."""
     sizes = terms + np.abs(shifts)
     scales = 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
     D, added = diagonal_matrix(scales), diagonal_matrix(shifts * scales**2 + NOISE)

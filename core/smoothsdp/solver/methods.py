@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Status
-from smoothsdp.solver.bounded_diagonal import start_without_slacks
 from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.lagrangian.endings import solve_augmented
 from smoothsdp.solver.manifolds.general import GeneralEqualities
 from smoothsdp.solver.manifolds.partial import Partial
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.solution import Solution
-from smoothsdp.solver.staircase import solve_sdp
+from smoothsdp.solver.staircase.bounded_diagonal import start_without_slacks
+from smoothsdp.solver.staircase.floors import solve_sdp
 
 
 def solve_by_any_method(
@@ -43,13 +43,13 @@ def _solve(sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | 
         is_free_to_start = Y is None and options.warm_up and not options.initial_rank
         Y = start_without_slacks(sdp, options, control) if is_free_to_start else Y
         return solve_sdp(sdp, options, control, Y)
-    relaxed = replace(sdp, manifold=manifold.relaxed)
+    partial = replace(sdp, manifold=manifold.as_partial)
     if start and start.multipliers is not None:
-        return solve_augmented(relaxed, options, control, start)
+        return solve_augmented(partial, options, control, start)
     first = solve_sdp(sdp, options, control, Y)
     if first.status != Status.STALLED:
         return first
-    second = solve_augmented(relaxed, options, control, start)
+    second = solve_augmented(partial, options, control, start)
     has_failed_too = second.status in (Status.STALLED, Status.TIME_LIMIT)
     best = min(second, first, key=_error) if has_failed_too else second
     seconds = first.certificate_seconds + second.certificate_seconds

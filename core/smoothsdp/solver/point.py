@@ -7,17 +7,24 @@ from functools import cached_property
 import numpy as np
 
 from smoothsdp.arrays import Array, Reals, inner
-from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.manifolds.diagonal import row_dots
-from smoothsdp.solver.rounding_errors import gamma
 
-# Setting such a row to 0 changes its diagonal entry of X by no more than rounding does.
+# Setting such a row to 0 changes its diagonal entry of X by no more than roundoff does.
 _VANISHED = 1e-7
+# A value below this share of the trace counts as that large, so that 0 is no special case.
+_LEAST_SIZE = 1e-6
+# No row's curvature counts for less than these shares of the median and of the largest.
+_OF_MEDIAN, _OF_LARGEST = 1e-3, 1e-12
 
 
 class Point:
-    """f(Y) = ⟨CY, Y⟩ and its derivatives on the manifold, through S = C − 𝒜*(μ)."""
+    """f(Y) = ⟨CY, Y⟩ and its derivatives on the manifold, through S = C − 𝒜*(μ).
+
+    The numbers of equations are those of Boumal, Voroninski and Bandeira (2016). S is their (14).
+    """
 
     def __init__(self, cost: Cost, manifold: Manifold, Y: Array) -> None:
         self.cost, self.manifold, self.Y = cost, manifold, Y
@@ -37,7 +44,7 @@ class Point:
 
     @property
     def slack_error(self) -> float:
-        """A bound on how far rounding has moved `slack` from the exact C − 𝒜*(μ)."""
+        """A bound on how far roundoff has moved `slack` from the exact C − 𝒜*(μ)."""
         return gamma(2) * self.slack.explicit_norm + self.manifold.adjoint_error(self.multipliers)
 
     @cached_property
@@ -45,6 +52,11 @@ class Point:
         """tr YYᴴ, but never quite 0."""
         is_fixed = self.manifold.radii is not None
         return max(self.manifold.trace_bound if is_fixed else inner(self.Y, self.Y), 1e-100)
+
+    @property
+    def size(self) -> float:
+        """What a change in the value is compared with."""
+        return abs(self.value) + _LEAST_SIZE * self.trace
 
     @cached_property
     def lengths(self) -> Reals:
@@ -59,7 +71,7 @@ class Point:
     def excess(self) -> float:
         """|f − bᵀμ|, the part of the gap that λmin(S) does not cause.
 
-        It is ⟨SY, Y⟩, which vanishes at critical points, and everywhere if the trace is fixed.
+        It is ⟨SY, Y⟩ in (19), which vanishes at critical points, and always if the trace is fixed.
         """
         return abs(inner(self.residual, self.Y))
 
@@ -82,16 +94,16 @@ class Point:
         lengths = self.manifold.row_lengths(self.Y)
         curvature = np.hypot(self.slack.diagonal(), np.linalg.norm(self.residual, axis=1) / lengths)
         floored: Reals = np.maximum(
-            curvature, 1e-3 * np.median(curvature) + 1e-12 * curvature.max()
+            curvature, _OF_MEDIAN * np.median(curvature) + _OF_LARGEST * curvature.max()
         )
         return floored if floored.all() else np.ones_like(floored)
 
     def gradient(self) -> Array:
-        """grad f = 2SY."""
+        """grad f = 2SY, by (15)."""
         return 2 * self.residual
 
     def hessian(self, U: Array) -> Array:
-        """Hess f[U] = 2·Proj(SU), for a tangent U."""
+        """Hess f[U] = 2·Proj(SU), for a tangent U, by (16)."""
         product = self.manifold.project(self.Y, self.slack.apply(U))
         product *= 2
         return product

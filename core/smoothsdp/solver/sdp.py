@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from smoothsdp.arrays import Array
-from smoothsdp.solver.costs import Cost
-from smoothsdp.solver.factoring import Factorizer
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.linalg.factoring import Factorizer
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.units import Units
@@ -24,7 +24,7 @@ class Sdp:
     offset: float = 0.0
     factor: float = 1.0
     error: float = 0.0
-    """How far the roundings in making C and the offset can have moved the user's objective."""
+    """How far the roundoff in making C and the offset can have moved the user's objective."""
     guess: "Callable[[Sdp], Array | None] | None" = None
     """For a relaxation that is usually tight: finds a point of least rank near its solution."""
     is_sum_of_squares: bool = False

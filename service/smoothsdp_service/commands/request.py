@@ -41,8 +41,9 @@ _KIND_OF_FORMAT = {"g2o": "rotation_sync", "sdpa": "sdpa", "sedumi": "sdpa"}
 
 def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
     """The names of `fields` may be paths like `options.seed`. Those that are None are left out."""
-    from smoothsdp.formats import evident_format, json_text
+    from smoothsdp.formats import evident_format
     from smoothsdp.formats.source import Source
+    from smoothsdp.formats.text import json_text
     from smoothsdp.limits import Limits
     from smoothsdp.problems import KINDS
 

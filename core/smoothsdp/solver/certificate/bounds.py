@@ -1,4 +1,7 @@
-"""From a proof about S to a bound on the optimum: f* ≥ bᵀμ + R·min(0, λmin(S)), for any μ."""
+"""From a proof about S to a bound on the optimum: f* ≥ bᵀμ + R·min(0, λmin(S)), for any μ.
+
+This is the first step in the proof of Lemma 6 of Boumal, Voroninski and Bandeira (2016).
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +12,11 @@ from smoothsdp.arrays import Reals
 from smoothsdp.solver.certificate.by_rows import ByRows
 from smoothsdp.solver.certificate.enclosures import Enclosure, Enclosures
 from smoothsdp.solver.control import Control
+from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.point import Point
-from smoothsdp.solver.rounding_errors import gamma
 from smoothsdp.solver.sdp import Sdp
 
-# Each row is pushed by these shares of its own terms in turn: from ten roundings to RESOLUTION.
+# Each row is pushed by these shares of its own terms in turn: from ten units of roundoff on.
 _PUSHES = (1e-15, 4e-15, 2e-14, 1e-13)
 
 
@@ -28,7 +31,7 @@ class Dual:
         """In the user's terms. No feasible X of this trace or less is better."""
         terms = sdp.manifold.b * self.multipliers
         deficit = (self.lambda_min < 0 and trace * self.lambda_min) - sdp.error / sdp.worth
-        # The bound gives way by more than all the roundings in its own evaluation.
+        # The bound gives way by more than all the roundoff in its own evaluation.
         size = float(np.abs(terms).sum()) - deficit + abs(sdp.offset) / sdp.worth
         return sdp.objective(math.fsum(terms.tolist()) + deficit - gamma(8) * size)
 
@@ -43,7 +46,7 @@ def best_dual(point: Point, lambda_min: float, enclosures: Enclosures) -> Dual:
 def sharpened(point: Point, enclosure: Enclosure, gap: float, control: Control) -> Dual | None:
     """Multipliers whose S is proven semidefinite, for the price of this gap and a little more.
 
-    A shift that is the same for all rows must cover the rounding errors of the largest. Here each
+    A shift that is the same for all rows must cover the roundoff errors of the largest. Here each
     constraint moves its multiplier by what its own rows need, so that a few stiff rows do not spoil
     the rest.
     """

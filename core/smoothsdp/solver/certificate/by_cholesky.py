@@ -1,19 +1,28 @@
-"""λmin(S) ≥ −σ − ‖E‖ because S + σI + E = LLᵀ, where E is the factorization's rounding error."""
+"""λmin(S) ≥ −σ − ‖E‖ because S + σI + E = LLᵀ, where E is the factorization's roundoff error."""
 
 import numpy as np
 
 from smoothsdp.arrays import hermitian
 from smoothsdp.solver.certificate.proof import Proof
-from smoothsdp.solver.costs import Cost, DenseCost
-from smoothsdp.solver.definiteness import is_diagonal
-from smoothsdp.solver.factoring import Factorizer
-from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solver.linalg.costs import Cost, DenseCost
+from smoothsdp.solver.linalg.definiteness import is_diagonal
+from smoothsdp.solver.linalg.factoring import Factorizer
+from smoothsdp.solver.linalg.roundoff import gamma
 
-# An attempt factors with at most this share of its shift, and leaves the rest for rounding errors.
+# An attempt factors with at most this share of its shift, and leaves the rest for roundoff errors.
 _USABLE = 0.9
 # A factorization this quick is worth repeating for a tighter bound.
 _CHEAP_NANOSECONDS = 1e8
+# Up to this size, S can be formed as a dense matrix in 128 MB.
 _MAX_FORMED = 4000
+# An estimate within the first share of the shift marks an exact solution. That deserves a tight
+# bound, and so the second share is tried first.
+_EXACT, _TIGHT = 1e-5, 1e-3
+# A search for a shift begins this far beyond the estimate. It grows by the second factor, or by the
+# third where any bound will do, and then ever faster up to the fourth.
+_BEYOND, _CAREFUL, _HASTY, _FASTEST = 1.05, 2.0, 8.0, 16
+# It ends within this factor of the least shift: the first where factors are cheap.
+_CLOSE, _ROUGH = 1.2, 4.0
 
 
 class CholeskyProver:
@@ -27,8 +36,7 @@ class CholeskyProver:
         if proof := _read_off_diagonal(S):
             return proof if proof.lambda_min >= -shift else None
         generous = _USABLE * shift
-        # An estimate this near zero marks an exact solution, which deserves a tight bound.
-        shifts = [generous / 1000, generous] if -estimate < generous / 1e5 else [generous]
+        shifts = [_TIGHT * generous, generous] if -estimate < _EXACT * generous else [generous]
         for tried in shifts:
             proof = self._factor(S, tried, estimate, (1 - _USABLE) * shift)
             if proof is not None and proof.lambda_min >= -shift:
@@ -39,18 +47,18 @@ class CholeskyProver:
         if proof := _read_off_diagonal(S):
             return proof
         failed = -estimate
-        shift = max(_USABLE * shift, 1.05 * failed, gamma(4) * S.norm_bound)
-        growth = 2.0 if tight else 8.0
+        shift = max(_USABLE * shift, _BEYOND * failed, gamma(4) * S.norm_bound)
+        growth = _CAREFUL if tight else _HASTY
         # This ends: from 2‖S‖∞ on, the matrix is strongly diagonally dominant.
-        while (proof := self._factor(S, shift, estimate, 0.1 * shift)) is None:
+        while (proof := self._factor(S, shift, estimate, (1 - _USABLE) * shift)) is None:
             if not shift < 1e3 * S.norm_bound:
                 raise FloatingPointError("the slack matrix has entries that are not finite")
-            failed, shift, growth = shift, growth * shift, min(2 * growth, 16)
+            failed, shift, growth = shift, growth * shift, min(2 * growth, _FASTEST)
         # Bisect what the growing steps have skipped.
-        slack = 1.2 if self._work < _CHEAP_NANOSECONDS else 4.0
+        slack = _CLOSE if self._work < _CHEAP_NANOSECONDS else _ROUGH
         while tight and failed > 0 and shift > slack * failed:
             middle = float(np.sqrt(failed * shift))
-            if tighter := self._factor(S, middle, estimate, 0.1 * middle):
+            if tighter := self._factor(S, middle, estimate, (1 - _USABLE) * middle):
                 proof, shift = tighter, middle
             else:
                 failed = middle

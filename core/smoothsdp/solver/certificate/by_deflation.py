@@ -10,8 +10,8 @@ import numpy as np
 from smoothsdp.arrays import Array, hermitian
 from smoothsdp.solver.certificate.by_lanczos import FAILURE_PROBABILITY, LanczosProver
 from smoothsdp.solver.certificate.proof import Proof
-from smoothsdp.solver.costs import Cost
-from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.linalg.roundoff import gamma
 
 
 def attempt_deflated(
@@ -22,7 +22,7 @@ def attempt_deflated(
     SQ, count = S.apply(Q), Q.shape[1]
     T = hermitian(Q) @ SQ
     T = (T + hermitian(T)) / 2
-    # Bounds on the rounding in T and R, and on how far Q is from orthonormal.
+    # Bounds on the roundoff in T and R, and on how far Q is from orthonormal.
     summing = gamma(S.n + 4 * count) * count
     error = gamma(S.longest_sum + 4) * count**0.5 * S.norm_bound + 2 * summing * np.linalg.norm(SQ)
     stretch = 1 + 2 * (float(np.linalg.norm(hermitian(Q) @ Q - np.eye(count))) + summing)

@@ -20,15 +20,23 @@ from numpy.typing import DTypeLike
 from smoothsdp.arrays import diagonal_matrix, gaussian
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control
-from smoothsdp.solver.costs import Cost
-from smoothsdp.solver.lanczos import Lanczos, Operator
-from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.linalg.lanczos import Lanczos, Operator
+from smoothsdp.solver.linalg.roundoff import gamma
 
 FAILURE_PROBABILITY = 1e-9
 
+# Each look comes a tenth later than the last, so that a run overshoots by no more than that.
 _LOOKS = [math.ceil(20 * 1.1**j) for j in range(128)]
 # However short the time, a run gets about this many steps.
 _LEAST_STEPS = 100
+# A search for a shift begins this far beyond the estimate, since the steps that a run needs grow as
+# its margin shrinks. It grows by the second factor, or by the third where any bound will do.
+_BEYOND, _CAREFUL, _HASTY = 1.3, 1.4, 4
+# A run that falls short by no more than this factor is not worth repeating.
+_GOOD_ENOUGH = 1.5
+# A run may take this many times the work that was predicted for it.
+_OVERRUN = 3
 
 
 def step_work(S: Cost) -> float:
@@ -62,22 +70,22 @@ class LanczosProver:
         return _proof(-shift, estimate) if self._bound_near(S, shift) >= -shift else None
 
     def settle(self, S: Cost, shift: float, estimate: float, tight: bool) -> Proof:
-        shift, best = max(shift, -1.3 * estimate, gamma(4) * S.norm_bound, 1e-300), -math.inf
+        shift, best = max(shift, -_BEYOND * estimate, gamma(4) * S.norm_bound, 1e-300), -math.inf
         # This ends: from 2‖S‖∞ on, the matrix is strongly diagonally dominant.
         while shift < 1e3 * S.norm_bound + 1e-290:
             left = max(0.5e9 * self._control.seconds_left(), step_work(S) * _LEAST_STEPS / 2)
             while self.work(S, shift + estimate) > left and shift < S.norm_bound:
                 shift *= 1.2
-            if best < -1.5 * shift:
+            if best < -_GOOD_ENOUGH * shift:
                 best = max(best, self._bound_near(S, shift))
-            if best >= -1.5 * shift:
+            if best >= -_GOOD_ENOUGH * shift:
                 return _proof(best, estimate)
-            shift *= 1.4 if tight else 4
+            shift *= _CAREFUL if tight else _HASTY
         raise FloatingPointError("the slack matrix has entries that are not finite")
 
     def _affordable(self, S: Cost, shift: float) -> float:
         """A run that needs more has so little margin that more descent is the better buy."""
-        work = min(3 * self.work(S, shift), 1e9 * self._control.seconds_left())
+        work = min(_OVERRUN * self.work(S, shift), 1e9 * self._control.seconds_left())
         return max(work, step_work(S) * _LEAST_STEPS)
 
     def _bound_near(self, S: Cost, shift: float) -> float:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from smoothsdp.arrays import Reals, diagonal_matrix, power_of_two
-from smoothsdp.solver.constraint_sets import ConstraintSet
-from smoothsdp.solver.costs import Cost
-from smoothsdp.solver.factoring import Factorizer
-from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.linalg.factoring import Factorizer
+from smoothsdp.solver.linalg.roundoff import gamma
 
 # These proofs only improve on another, or on no claim, so a longer one is not made.
 _MOST_NANOSECONDS = 1e9

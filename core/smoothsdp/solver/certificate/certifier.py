@@ -13,12 +13,17 @@ from smoothsdp.solver.certificate.by_lanczos import LanczosProver
 from smoothsdp.solver.certificate.choice import SHORT_NANOSECONDS, choose_prover
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control, Phase, Progress
-from smoothsdp.solver.lanczos import Lanczos
+from smoothsdp.solver.descent.spectrum import Span
+from smoothsdp.solver.linalg.lanczos import Lanczos
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.sdp import Sdp
-from smoothsdp.solver.spectrum import Span
 
-_BRIEF = 5e7  # Nanoseconds.
+# A proof of fewer nanoseconds than this is never in a hurry.
+_BRIEF = 5e7
+# So many steps of Lanczos give a first shift that is seldom far too small.
+_STEPS_FOR_ESTIMATE = 60
+# With time for one factorization only, its shift is this many times the estimate.
+_SAFE = 1.4
 
 
 class Wishes(Protocol):
@@ -79,9 +84,10 @@ class Certifier:
             is_hurried = least > max(_BRIEF, 1e9 * self._control.seconds_left() / 4)
             if tight and not (is_hurried and self.fails_fast):
                 start = gaussian(self._generator, (len(point.Y), 1), point.Y.dtype)
-                estimate = min(estimate, Lanczos(point.slack.apply, start).run(60).extremes()[0])
+                lanczos = Lanczos(point.slack.apply, start).run(_STEPS_FOR_ESTIMATE)
+                estimate = min(estimate, lanczos.extremes()[0])
             if is_hurried and not self.fails_fast:
-                estimate, tight = 1.4 * estimate, False
+                estimate, tight = _SAFE * estimate, False
             return self._prover.settle(point.slack, shift, estimate, tight)
 
     @contextmanager

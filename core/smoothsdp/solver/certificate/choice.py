@@ -10,20 +10,25 @@ from smoothsdp.solver.sdp import Sdp
 
 # A factorization shorter than this is always worth its certainty.
 SHORT_NANOSECONDS = 2e9
+# One shorter than this is done even when the time is up.
 _INSTANT = 1e8
+# A longer one may take this many times as long as Lanczos would, or as long on a large matrix.
+_PRICE_OF_CERTAINTY, _LARGE = 4, 500_000
+# No factor takes fewer nanoseconds a row than this.
+_LEAST_A_ROW = 10_000
+# Up to this size, finding an elimination order costs little beside the solve.
 _QUICKLY_ORDERED = 20_000
-_LARGE = 500_000
 
 
 def choose_prover(sdp: Sdp, shift: float, lanczos: LanczosProver, control: Control) -> Prover:
     """Cholesky, unless its factor does not fit, or it would take long and Lanczos would not."""
     cost = sdp.scaled_cost
     # The factor of a large matrix takes gigabytes, and so it has to be the faster way too.
-    allowance = (4 if cost.n < _LARGE else 1) * lanczos.work(cost, shift)
+    allowance = (_PRICE_OF_CERTAINTY if cost.n < _LARGE else 1) * lanczos.work(cost, shift)
     # One factorization must fit in the time limit, and several if they are long.
     left = (control.deadline - time.monotonic()) * 1e9
     affordable = max(_INSTANT, min(SHORT_NANOSECONDS, 0.6 * left), min(allowance, left / 4))
-    if cost.n >= _LARGE and 10_000 * cost.n > affordable:  # No factor is quicker than this.
+    if cost.n >= _LARGE and _LEAST_A_ROW * cost.n > affordable:
         return lanczos
     # On a large graph that is hard to separate, even finding an order would outlast the solve.
     if cost.n > _QUICKLY_ORDERED and (cost.widest_front / 3) ** 3 / 100 > affordable:

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Reals, inner
-from smoothsdp.solver.constraint_sets import ConstraintSet
-from smoothsdp.solver.equalities import Equalities
-from smoothsdp.solver.jacobians import Jacobians
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.equalities import Equalities
+from smoothsdp.solver.constraints.jacobians import Jacobians
+from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.manifolds.trace_bounds import implied_trace_bound
 from smoothsdp.solver.point import Point
-from smoothsdp.solver.rounding_errors import gamma
 from smoothsdp.solver.sdp import Sdp
 
 # A Y that is feasible only to the tolerance may exceed a given trace bound by this share.
@@ -39,7 +39,7 @@ class Enclosure:
         """Multipliers whose S is semidefinite, given a bound on λmin of the point's own S.
 
         They are (μ − t·y)/(1 + t·cost_weight), for a t just enough above −λmin to cover their own
-        rounding. None if y is too ill-conditioned for that.
+        roundoff. None if y is too ill-conditioned for that.
         """
         constraints, ones = point.manifold.constraints(), np.ones(len(point.Y))
         of_point, of_y = (

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from smoothsdp.arrays import Array
-from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.linalg.costs import Cost
 
 
 @dataclass(frozen=True)

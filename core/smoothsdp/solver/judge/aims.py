@@ -12,7 +12,7 @@ from smoothsdp.solver.judge.status import FLATNESS, RESOLUTION, allowed_violatio
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.sdp import Sdp
 
-# The least share of ‖C‖∞ to which λmin(S) can be proven: a hundred roundings.
+# The least share of ‖C‖∞ to which λmin(S) can be proven: a hundred units of roundoff.
 _PROVABLE = 1e-14
 # The shift takes this share of what the gap leaves it.
 _SHIFT_SHARE = 0.95

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from smoothsdp.arrays import Array, Indices, Reals, Sparse, diagonal_matrix
-from smoothsdp.solver.constraint_sets import ConstraintSet
-from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.linalg.costs import Cost
 from smoothsdp.solver.manifolds.base import Manifold
 
 # The weights of the evidence, beside 1 for a constraint. Each sort settles only what the stronger
@@ -55,8 +55,8 @@ def _fit(cost: Cost, constraints: ConstraintSet) -> Reals:
     """The logarithms of the lengths that make the terms of each constraint alike in size.
 
     The first fit is Curtis and Reid's (1972): least squares on the logarithms of the entries and
-    of b. Its misfits are the same in any units. A term that is far too small, such as rounding
-    noise, does no harm, so the later fits lower its weight, as Huber's loss does.
+    of b. Its misfits are the same in any units. A term that is far too small, such as
+    roundoff, does no harm, so the later fits lower its weight, as Huber's loss does.
     """
     design, logarithms, weights = _equations(cost, constraints)
     n, unknowns, trust = cost.n, np.zeros(design.shape[1]), weights

@@ -3,9 +3,9 @@
 import numpy as np
 
 from smoothsdp.arrays import Array, Reals
-from smoothsdp.solver.constraint_sets import ConstraintSet
-from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
 from smoothsdp.solver.judge.status import RESOLUTION, Precision
+from smoothsdp.solver.linalg.costs import Cost
 from smoothsdp.solver.sdp import Sdp
 
 # Beside its right-hand side, a constraint's terms count for this share.
@@ -60,7 +60,7 @@ def extent(sdp: Sdp, trace: float) -> float:
 
 
 def resolution(sdp: Sdp, trace: float) -> float:
-    """In the user's terms, for a Y of this trace. An error in C counts as far as it is rounding."""
+    """In the user's terms, for a Y of this trace. An error in C counts as far as it is roundoff."""
     share = RESOLUTION * extent(sdp, trace) * abs(sdp.factor)
     return share * sdp.cost.norm + 4 * min(sdp.error, share * sdp.cost.norm_bound)
 

@@ -8,9 +8,9 @@ from scipy import sparse
 from smoothsdp.arrays import Array, Reals, inner
 from smoothsdp.result import Ray, Status
 from smoothsdp.solver.certificate.by_rows import ByRows
-from smoothsdp.solver.costs import SparseCost
 from smoothsdp.solver.judge import status
-from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solver.linalg.costs import SparseCost
+from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.sdp import Sdp
 
 # The shares of each row's terms that are tried as the error of a ray, from the least.
@@ -51,7 +51,7 @@ def descent(sdp: Sdp, Y: Array, is_feasible: bool, is_bounded: bool) -> tuple[St
     Y = Y / math.sqrt(fall * units.cost)
     lengths, values = np.linalg.norm(Y, axis=1), sdp.manifold.constraint_values(Y)
     terms = constraints.norms_between(lengths, lengths)
-    # What rounding may have hidden counts too, so that a violation of 0 means an exact ray.
+    # What roundoff may have hidden counts too, so that a violation of 0 means an exact ray.
     worsening = np.where(constraints.signs, -constraints.signs * values, abs(values))
     drift = np.maximum(worsening + gamma(16) * terms, 0)
     error = float((drift / np.where(terms, terms, 1)).max())

@@ -8,18 +8,21 @@ from dataclasses import dataclass
 
 from smoothsdp.result import Status
 
-# What double precision can resolve of a sum, as a share of its terms: a thousand roundings.
+# What double precision can resolve of a sum, as a share of its terms: a thousand units of roundoff.
 RESOLUTION = 1e-13
 # A violation can hide a change in the optimum, so it has to be well below the tolerance.
 _VIOLATION_SHARE, _MOST_VIOLATION = 0.1, 1e-6
 # Without a bound, S may be negative by no more than this share of the terms of its weakest row.
 FLATNESS = 1e-5
-# A value counts as 0 only if its gap is below this share of the small entries of C.
-_UNNOTICED = 1e-6
+# A value counts as 0 only if it is below the first share of its own terms, and its gap below the
+# second share of the small entries of C.
+_CANCELLED, _UNNOTICED = RESOLUTION / 10, 1e-6
 # A ray that is not exact must become so when the data changes by this share of itself,
 RAY_ERROR = 1e-11
 # and one for `infeasible` must rule out every X up to this many times the natural size.
 FAR = 1e8
+# Along a ray for `unbounded`, the cost falls by this many times what its error could gain.
+_CLEAR_FALL = 100
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,9 @@ class Precision:
     """The lower quartile of the entries of C, each times the natural size of its entry of X."""
 
     def is_zero(self, value: float, gap: float) -> bool:
-        """Whether the value is only what rounding leaves of its terms, and the gap as slight."""
+        """Whether the value is only what roundoff leaves of its terms, and the gap as slight."""
         is_slight = gap <= min(self.resolution, _UNNOTICED * self.small_entry)
-        return is_slight and abs(value) <= RESOLUTION / 10 * self.terms
+        return is_slight and abs(value) <= _CANCELLED * self.terms
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,7 @@ def unbounded(error: float, fall: float, is_feasible: bool, is_bounded: bool) ->
     Where constraints are not smooth, an error can gain its square root, so the fall must be far
     more than that.
     """
-    is_shown = error <= RAY_ERROR and fall > 100 * math.sqrt(max(error, RESOLUTION**2))
+    is_shown = error <= RAY_ERROR and fall > _CLEAR_FALL * math.sqrt(max(error, RESOLUTION**2))
     return Status.UNBOUNDED if is_shown and is_feasible and not is_bounded else None
 
 

@@ -123,7 +123,7 @@ def _inverse_roots(small: Reals, notes: Reals, count: int) -> int:
 
 
 @kernel
-def _relax(Y: Reals, first: int, count: int, d: int, momentum: float, scratch: _Scratch) -> float:
+def _update(Y: Reals, first: int, count: int, d: int, momentum: float, scratch: _Scratch) -> float:
     """Update `count` blocks from row `first` on, whose sums are in G, and leave their moves there.
 
     Returns their motion, Σ ‖G‖·‖move‖². A block whose M is singular stays as it is.
@@ -176,7 +176,7 @@ def sweep_sparse_blocks(
             for i in range(first, stop):
                 start, end = indptr[i], indptr[i + 1]
                 gather_either(is_complex, indices, data, start, end, Y, scratch[0], i - first)
-            motion[sweep] += _relax(Y, first, (stop - first) // d, d, momentum, scratch)
+            motion[sweep] += _update(Y, first, (stop - first) // d, d, momentum, scratch)
 
 
 @kernel
@@ -197,7 +197,7 @@ def sweep_block_batch(
         for a in range(d):  # The earlier rows of `sums` hold their moves by now.
             gather_either(step == 2, positions, C[first + r + a, step * first :], 0, r, sums, G, a)
             combine(1.0, G, a, 1.0, sums, r + a)
-        motion += _relax(Y, first + r, 1, d, momentum, scratch)
+        motion += _update(Y, first + r, 1, d, momentum, scratch)
         for a in range(d):
             combine(0.0, sums, r + a, 1.0, G, a)
     return motion

@@ -111,7 +111,7 @@ def _move(Y: Reals, first: int, count: int, G: Reals, width: int, notes: Reals) 
 
 
 @inlined
-def _relax_one(
+def _update_one(
     Y: Reals, i: int, radii: Reals, G: Reals, momentum: float, notes: Reals, moves: Reals, r: int
 ) -> float:
     """Update row i, whose sum is G[0], and leave its move in moves[r]."""
@@ -191,7 +191,7 @@ def sweep_batch(
     for r in range(len(G)):
         gather_either(parts == 2, positions, C[first + r, parts * first :], 0, r, moves, g, 0)
         combine(1.0, g, 0, 1.0, G, r)
-        moved += _relax_one(Y, first + r, radii, g, momentum, notes, moves, r)
+        moved += _update_one(Y, first + r, radii, g, momentum, notes, moves, r)
     return moved
 
 
@@ -222,7 +222,7 @@ def sweep_low_rank(
         gather_either(parts == 2, positions, factor[i], 0, count, along, G, 1)
         combine(1.0, G, 0, 1.0, G, 1)
         combine(1.0, G, 0, -own[i], Y, i)
-        moved += _relax_one(Y, i, radii, G, momentum, notes, move, 0)
+        moved += _update_one(Y, i, radii, G, momentum, notes, move, 0)
         for c in range(count):
             imaginary = -weights[c] * factor[i, 2 * c + 1] if parts == 2 else 0.0
             add_multiple(along, c, weights[c] * factor[i, parts * c], imaginary, move, 0)

@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from smoothsdp.arrays import Array, Indices, hermitian
-from smoothsdp.solver.constraint_sets import ConstraintSet
-from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.linalg.costs import Cost
 
 
 class Blocks:

@@ -10,17 +10,19 @@ from smoothsdp.arrays import Reals, diagonal_matrix
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Floor
 from smoothsdp.solver.control import Control, Iterate, Progress
-from smoothsdp.solver.costs import SparseCost
 from smoothsdp.solver.judge.judge import Judge
 from smoothsdp.solver.lagrangian.point import Candidate
 from smoothsdp.solver.lagrangian.rays import Disproofs, directions_of_descent
 from smoothsdp.solver.lagrangian.rounds import Round, Rounds
+from smoothsdp.solver.linalg.costs import SparseCost
 from smoothsdp.solver.manifolds.partial import Partial
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.solution import Solution
 
-# So many rounds in a row may fail to lower the error or the violation by a tenth.
-_PATIENCE = 40
+# So many rounds in a row may fail to lower the error or the violation to this share of its record.
+_PATIENCE, _PROGRESS = 40, 0.9
+# The last point may be far from optimal, and its proof then tries this many shifts.
+_LAST_PROOFS = 6
 # After so many, the equalities are checked against each other.
 _STAGNANT = 2
 # So many more rounds are spent on a solution that passes, but could look better.
@@ -50,7 +52,7 @@ class _Records:
         if self.best is None or max(error, violation) <= self._least_error:
             self.best, self._least_error = (point, lowest), max(error, violation)
         measures = np.array([self._least_error, violation])
-        is_record = measures < 0.9 * self._marks
+        is_record = measures < _PROGRESS * self._marks
         self._marks = np.where(is_record, measures, self._marks)
         self.waited = 0 if is_record.any() else self.waited + 1
 
@@ -62,7 +64,9 @@ class _Run:
         self._generator, for_proofs = np.random.default_rng(options.seed).spawn(2)
         Y = self._manifold.random_point(self._manifold.least_rank, self._generator)
         first = Candidate(sdp.scaled_cost, self._manifold, Y, np.zeros(len(self._manifold.b)))
-        self._judge = Judge(sdp, options.tolerance, first, for_proofs, control, last_proofs=6)
+        self._judge = Judge(
+            sdp, options.tolerance, first, for_proofs, control, last_proofs=_LAST_PROOFS
+        )
         self._aims, self._control = self._judge.aims, self._judge.control
         self._rounds = Rounds(
             sdp.scaled_cost, self._manifold, options, self._generator, self._control, self._report
@@ -79,14 +83,17 @@ class _Run:
                 solution = self._if_solved(point, lowest) or solution
             elif not solution:
                 solution = self._if_infeasible(point)
-            is_far = point.trace > _SUSPECT * self._manifold.constraints().unit and point.value < 0
-            if not solution and (is_stuck or is_far):
+            if not solution and (is_stuck or self._is_running_away(point)):
                 solution = self._if_unbounded()
-            refined += solution is not None
-            if solution and (not self._may_refine(solution) or refined > _REFINING_ROUNDS):
-                break
+            if solution:
+                refined += 1
+                if refined > _REFINING_ROUNDS or not self._may_refine(solution):
+                    break
         seconds = self._judge.certifier.seconds
         return replace(solution or self._best(), floors=self._floors, certificate_seconds=seconds)
+
+    def _is_running_away(self, point: Candidate) -> bool:
+        return point.value < 0 and point.trace > _SUSPECT * self._manifold.constraints().unit
 
     def _may_refine(self, solution: Solution) -> bool:
         """The status rests on neither, but people read the gap and `infeasibility` as they are."""
@@ -100,10 +107,8 @@ class _Run:
             self._note_floor(latest, point)
             violation, error = self._judge.violation(point), self._error(point, latest.lowest)
             point, lowest = self._with_early_multipliers(point, latest.lowest)
-            allowed, reach = self._aims.violation(point), self._aims.reach(point)
-            is_cheap = point.gain <= _CHEAP * self._aims.shift(point) * reach
-            self._rounds.is_feasible_enough = violation <= allowed and is_cheap
-            self._rounds.reach = reach
+            allowed = self._aims.violation(point)
+            self._steer(point, is_feasible=violation <= allowed)
             self._records.note(point, lowest, error, max(violation, allowed))
             is_stuck = self._records.waited > _PATIENCE or latest.has_diverged
             cleared = point.cleared(self._sdp.units.lengths)
@@ -112,6 +117,12 @@ class _Run:
             yield point, lowest, violation <= allowed, is_stuck
             if is_stuck or self._control.expired():
                 return
+
+    def _steer(self, point: Candidate, *, is_feasible: bool) -> None:
+        """Tell the next round what is still worth its work."""
+        self._rounds.reach = reach = self._aims.reach(point)
+        is_cheap = point.gain <= _CHEAP * self._aims.shift(point) * reach
+        self._rounds.is_feasible_enough = is_feasible and is_cheap
 
     def _with_early_multipliers(self, point: Candidate, lowest: float) -> tuple[Candidate, float]:
         """For a Lanczos proof: the first multipliers that were good enough, while they still are.
@@ -133,8 +144,7 @@ class _Run:
     def _error(self, point: Candidate, lowest: float) -> float:
         """An estimate of the relative gap."""
         gap = point.excess + point.gain - lowest * self._aims.reach(point)
-        size = abs(point.value) + 1e-6 * point.trace
-        self._gap = gap and gap / (size + gap)
+        self._gap = gap and gap / (point.size + gap)
         return self._gap
 
     def _if_solved(self, point: Candidate, lowest: float) -> Solution | None:

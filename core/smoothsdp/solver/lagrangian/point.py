@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from smoothsdp.arrays import Array, Reals, flat, inner
-from smoothsdp.solver.costs import Cost
 from smoothsdp.solver.kernels.vectors import add_scaled
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.manifolds.partial import Partial
 from smoothsdp.solver.point import Point
-from smoothsdp.solver.rounding_errors import gamma
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from smoothsdp.arrays import Array, Indices, Reals, aligned_empty, hermitian
+from smoothsdp.solver.descent.preconditioners import Preconditioner
 from smoothsdp.solver.lagrangian.blocks import Blocks
 from smoothsdp.solver.lagrangian.point import AugmentedPoint
 from smoothsdp.solver.manifolds.partial import Partial
 from smoothsdp.solver.point import Point
-from smoothsdp.solver.preconditioners import Preconditioner
 
 # The inverse is used only where its dense arrays stay within this many numbers: 128 MB.
 _MOST_NUMBERS = 16_000_000

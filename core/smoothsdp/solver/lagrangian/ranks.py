@@ -8,15 +8,19 @@ from scipy.linalg import eigh
 
 from smoothsdp.arrays import Array, Reals, hermitian, inner, with_columns
 from smoothsdp.solver.control import Control
+from smoothsdp.solver.descent.spectrum import Probe, Span
 from smoothsdp.solver.lagrangian.blocks import Blocks
 from smoothsdp.solver.lagrangian.point import AugmentedPoint
-from smoothsdp.solver.spectrum import Probe, Span
 
 # Larger blocks are searched by products with S, and smaller ones are decomposed.
 _MAX_DENSE = 1100
 _MAX_BATCHED = 60
 # A climb may double the rank, or add this many columns.
 _SOME_NEW = 8
+# Limits on the degree of the polynomial that searches a large block.
+_LEAST_DEGREE, _MOST_DEGREE = 50, 3000
+# After so many halvings, a new column is below what double precision shows of the cost.
+_HALVINGS = 30
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,8 @@ class Ranks:
             vectors.append(axes[:, :, :count])
         if large := self._blocks.groups[len(values) :]:
             span = Span(point)
-            self._probe.filter(span, count, min(50 + int(work / (count * point.slack.work)), 3000))
+            degree = _LEAST_DEGREE + int(work / (count * point.slack.work))
+            self._probe.filter(span, count, min(degree, _MOST_DEGREE))
             V = np.hstack([self._probe.vectors.reshape(len(point.Y), -1), point.Y])
             for rows in large:
                 pairs = [_ritz(point, V, own, count) for own in rows]
@@ -86,7 +91,7 @@ class Ranks:
         most = (1 if point.manifold.is_kept.any() else 1e6) * point.length**2 / size
         length = math.sqrt(most if rise * most <= abs(fall) / 2 else abs(fall) / (2 * rise))
         best, best_change = None, 0.0
-        for _ in range(30):
+        for _ in range(_HALVINGS):
             Y = point.manifold.restore(base.Y + length * step)
             if (change := base.change_to(Y)) < best_change:
                 best, best_change = Y, change

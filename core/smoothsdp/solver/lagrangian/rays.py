@@ -14,10 +14,10 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from smoothsdp.arrays import Array, Reals, diagonal_matrix, flat, inner
 from smoothsdp.options import SolverOptions
-from smoothsdp.solver.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.equalities import Equalities
+from smoothsdp.solver.constraints.jacobians import Jacobian
 from smoothsdp.solver.control import Control
-from smoothsdp.solver.equalities import Equalities
-from smoothsdp.solver.jacobians import Jacobian
 from smoothsdp.solver.lagrangian.point import Candidate
 from smoothsdp.solver.lagrangian.rounds import Rounds
 from smoothsdp.solver.manifolds.partial import Partial
@@ -30,6 +30,10 @@ _NOISE = (1e-9, 1e-4)
 _ROUGH = 1e-3
 # by so many Gauss–Newton steps. They converge quadratically, or else gain a factor of 4 each.
 _POLISHING_STEPS = 25
+# A ray need not be the steepest, so its search has this tolerance.
+_ANY_DESCENT = 1e-2
+# Each pass of least squares removes most of what the one before left.
+_PASSES = 3
 
 
 class Disproofs:
@@ -58,12 +62,12 @@ class Disproofs:
 
     @cached_property
     def _contradiction(self) -> Reals:
-        """The part of b that no Hermitian X can meet, as a y with 𝒜*(y) = 0 up to rounding."""
+        """The part of b that no Hermitian X can meet, as a y with 𝒜*(y) = 0 up to roundoff."""
         given = self._constraints
         weights = given.are_plain / given.sizes
         rows, rest = (given.entries.by_entry @ diagonal_matrix(weights)).T, given.b * weights
         system = sparse.hstack([rows.real, rows.imag], "csr")
-        for _ in range(3 * bool(system.nnz)):
+        for _ in range(_PASSES if system.nnz else 0):
             rest = rest - system @ lsqr(system, rest, atol=1e-15, btol=1e-15, iter_lim=200)[0]
         y: Reals = rest * weights
         return y
@@ -88,7 +92,7 @@ def directions_of_descent(
     level = replace(given, entries=replace(given.entries, b=np.zeros(len(given.b))))
     trace = ConstraintSet.of(Equalities(n, ones[:1], 0 * rows, rows, rows, ones))
     manifold = Partial(ConstraintSet.joined(n, [level, trace]), sdp.manifold.is_complex, None)
-    rough = options.model_copy(update={"tolerance": 1e-2})
+    rough = options.model_copy(update={"tolerance": _ANY_DESCENT})
     for latest in islice(Rounds(cost, manifold, rough, generator, control).run(None), _MOST_ROUNDS):
         Y, sizes = latest.Y, manifold.constraints().sizes
         if inner(cost.apply(Y), Y) < 0 and (abs(manifold.violations(Y)) < _ROUGH * sizes).all():

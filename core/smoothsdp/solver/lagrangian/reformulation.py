@@ -5,13 +5,13 @@ from scipy import sparse
 
 from smoothsdp.arrays import Array, Reals, inner
 from smoothsdp.low_rank import LowRank
-from smoothsdp.solver.constraint_sets import as_rank_one
-from smoothsdp.solver.costs import Cost, DenseCost, LowRankCost
+from smoothsdp.solver.constraints.constraint_sets import as_rank_one
 from smoothsdp.solver.lagrangian.blocks import Blocks
 from smoothsdp.solver.lagrangian.point import AugmentedPoint
 from smoothsdp.solver.lagrangian.ranks import Lowest
 from smoothsdp.solver.lagrangian.scaling import block_scales
 from smoothsdp.solver.lagrangian.slacks import Slacks
+from smoothsdp.solver.linalg.costs import Cost, DenseCost, LowRankCost
 from smoothsdp.solver.manifolds.partial import Partial
 
 _LEAST_FACTORED = 50
@@ -28,7 +28,7 @@ class Reformulation:
         if (self._scales != 1).any():
             scales = self._scales[:, 0]
             self.cost = self.cost.congruent(scales)
-            self.manifold = self.manifold.relaxed(self.manifold.working.congruent(scales))
+            self.manifold = self.manifold.working_on(self.manifold.working.congruent(scales))
 
     def own_Y(self, Y: Array) -> Array:
         return self._slacks.emptied(Y / self._scales)

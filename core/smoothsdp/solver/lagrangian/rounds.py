@@ -10,24 +10,46 @@ import numpy as np
 from smoothsdp.arrays import Array, Reals, gaussian, inner, with_columns
 from smoothsdp.options import SolverOptions
 from smoothsdp.solver.control import Control, Iterate
-from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.descent.trust_regions import TrustRegions
 from smoothsdp.solver.judge.status import RESOLUTION
 from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.lagrangian.point import AugmentedPoint, Subproblem
 from smoothsdp.solver.lagrangian.preconditioners import Choice
 from smoothsdp.solver.lagrangian.ranks import Lowest, Ranks
 from smoothsdp.solver.lagrangian.reformulation import Reformulation
+from smoothsdp.solver.linalg.costs import Cost
 from smoothsdp.solver.manifolds.partial import Partial
-from smoothsdp.solver.trust_regions import TrustRegions
 
 Report: TypeAlias = Callable[[Iterate, float, float], None]
 
+# A subproblem gets no more work than this, since the next multipliers will change it anyway.
 _CLIMBS_A_ROUND, _STEPS_A_DESCENT = 2, 50
 # The penalty grows unless a round cuts the violations to this share.
 _WANTED_RATE = 0.25
 _LARGEST_PENALTY = 1e20
+# It grows by the first factor, or by the second after a round of at most so many steps. It falls by
+# the first of the others after a round that was too hard, and by the second once Y is feasible.
+_GROWTH, _FAST_GROWTH, _FEW_STEPS = 3, 10, 3
+_RETREAT, _RELIEF = 2, 5
+# λmin(S) is aimed at this share of what the gap allows it; the rest is for the proof.
+_AIM = 0.7
+# Shares of that aim. The gradient is brought within the first, an eigenvalue beyond the second
+# makes Y climb, and each that is beyond the third gets a new column,
+_FOR_GRADIENT, _FOR_CLIMB, _FOR_COLUMN = 0.2, 0.3, 0.1
+# unless it is below this share of the lowest.
+_OF_LOWEST = 0.05
+# Curvature counts as the rank's fault only beyond this many times what the gradient explains.
+_EXPLAINED = 3
+# The search for eigenvectors may take this share of the work of the descent before it.
+_SEARCH_SHARE = 0.2
+# A descent that is stuck within this factor of its goal counts as done.
+_NEAR_ENOUGH = 10
+# A subproblem's gradient is brought to this share of the next move of the multipliers, or to this
+# many times what that move is worth, but not below this share of the violations.
+_OF_PULL, _OF_STAKE, _OF_VIOLATIONS = 0.3, 3, 1e-4
 # Columns go whose weight is below this share of their block's largest.
 _VANISHED = 1e-10
+# A trace this many times the usual size will not come back.
 _DIVERGED = 1e20
 
 
@@ -69,7 +91,7 @@ class Rounds:
         size = float(np.linalg.norm(probes)) / 2 or 1.0
         self._weights = ~manifold.is_kept * size / self._unit / self._sizes**2
         self.is_feasible_enough = False
-        """Set between rounds. A lower penalty then takes rounding noise out of the multipliers."""
+        """Set between rounds. A lower penalty then takes roundoff out of the multipliers."""
         self.reach, self._norm = manifold.constraints().reach, cost.norm
         """Set between rounds: the trace by which λmin(S) counts in the gap."""
 
@@ -88,14 +110,17 @@ class Rounds:
                 self._has_diverged(point), descent.iterations, descent.hessian_products,
             )  # fmt: skip
             Y, multipliers, movement = point.Y, point.estimates, self._movement(point)
-            if self.is_feasible_enough and movement <= self._options.tolerance:
-                self._penalty /= 5
-            elif not is_solved:
-                self._penalty /= 2
-            elif movement > _WANTED_RATE * previous:
-                growth = 10 if descent.iterations <= 3 else 3
-                self._penalty = min(growth * self._penalty, _LARGEST_PENALTY)
+            self._adapt_penalty(movement, previous, descent.iterations, is_solved)
             previous = movement
+
+    def _adapt_penalty(self, movement: float, previous: float, steps: int, is_solved: bool) -> None:
+        if self.is_feasible_enough and movement <= self._options.tolerance:
+            self._penalty /= _RELIEF
+        elif not is_solved:
+            self._penalty /= _RETREAT
+        elif movement > _WANTED_RATE * previous:
+            growth = _FAST_GROWTH if steps <= _FEW_STEPS else _GROWTH
+            self._penalty = min(growth * self._penalty, _LARGEST_PENALTY)
 
     def _first_point(self, start: Iterate | None) -> Array:
         manifold = self._form.manifold
@@ -121,13 +146,14 @@ class Rounds:
         while True:
             began = self._choice.work
             point, is_solved = self._descend(point, descent)
-            lowest = self._ranks.lowest(point, 0.2 * (self._choice.work - began))
+            lowest = self._ranks.lowest(point, _SEARCH_SHARE * (self._choice.work - began))
             needed = self._needed(point)
-            explained = 3 * max(point.gradient_norm, self._goal(point)) / point.length
-            is_blocked = lowest.least < -max(0.3 * needed, explained)
+            explained = _EXPLAINED * max(point.gradient_norm, self._goal(point)) / point.length
+            is_blocked = lowest.least < -max(_FOR_CLIMB * needed, explained)
             if not is_blocked or climbs == _CLIMBS_A_ROUND or self._control.expired():
                 return point, lowest, is_solved
-            Y = self._ranks.climb(point, lowest, min(0.05 * lowest.least, -0.1 * needed))
+            threshold = min(_OF_LOWEST * lowest.least, -_FOR_COLUMN * needed)
+            Y = self._ranks.climb(point, lowest, threshold)
             if Y is None:
                 return point, lowest, is_solved
             point, climbs = point.moved_to(self._trimmed(Y, _VANISHED)), climbs + 1
@@ -135,13 +161,13 @@ class Rounds:
     def _descend(self, point: AugmentedPoint, descent: TrustRegions) -> tuple[AugmentedPoint, bool]:
         """The point reached, and whether it is about as critical as was wanted."""
         for step in range(_STEPS_A_DESCENT):
-            goal = max(self._goal(point), 0.2 * self._needed(point) * point.length)
+            goal = max(self._goal(point), _FOR_GRADIENT * self._needed(point) * point.length)
             is_done = self._control.expired() or self._has_diverged(point)
             if is_done or (step and point.gradient_norm <= goal):
                 return point, True
             following = descent.advance(point, max(point.gradient_norm / (goal or 1e-300), 2))
             if not isinstance(following, AugmentedPoint):
-                return point, point.gradient_norm <= 10 * goal
+                return point, point.gradient_norm <= _NEAR_ENOUGH * goal
             point = following
             if self._report:
                 iterate = Iterate(
@@ -154,7 +180,7 @@ class Rounds:
         """How negative λmin(S) may be in the end. No subproblem is solved much beyond that."""
         trace = max(self.reach, self._form.given_trace(point), 1e-100)
         gap = self._options.tolerance * abs(self._form.given_value(point))
-        return self._form.own_shift(0.7 * (gap / trace + RESOLUTION * self._norm))
+        return self._form.own_shift(_AIM * (gap / trace + RESOLUTION * self._norm))
 
     def _goal(self, point: AugmentedPoint) -> float:
         """A gradient that is small beside the next move of the multipliers, and what that is worth.
@@ -162,9 +188,9 @@ class Rounds:
         Where the violations are stationary that move is nothing, so they set a floor themselves.
         """
         stake = float(abs(point.estimates) @ abs(point.violations))
-        stuck = 1e-4 * min(self._movement(point), 1) * (point.cost.typical_norm or 1)
+        stuck = _OF_VIOLATIONS * min(self._movement(point), 1) * (point.cost.typical_norm or 1)
         floor = stuck * point.length
-        return max(min(0.3 * point.pull, 3 * stake / point.length), floor)
+        return max(min(_OF_PULL * point.pull, _OF_STAKE * stake / point.length), floor)
 
     def _movement(self, point: AugmentedPoint) -> float:
         """The violations, and the slack of inequalities that still have multipliers."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from smoothsdp.arrays import Array, Reals, diagonal_matrix, magnitudes
-from smoothsdp.solver.costs import Cost
+from smoothsdp.solver.linalg.costs import Cost
 from smoothsdp.solver.manifolds.partial import Partial
 
 
@@ -35,7 +35,7 @@ class Slacks:
             signs, kept = constraints.signs.copy(), np.delete(np.arange(len(A.row)), entries)
             signs[self._owner] = -np.sign(self._scales)
             constraints = replace(constraints, entries=A.select(kept), signs=signs)
-            self.manifold = manifold.relaxed(constraints)
+            self.manifold = manifold.working_on(constraints)
             self.offsets[self._owner] = own_cost[self._rows] / self._scales
             if self.offsets.any():
                 idle = diagonal_matrix(np.where(np.isin(np.arange(n), self._rows), own_cost, 0))

@@ -4,33 +4,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from smoothsdp.arrays import Array, Reals, Sparse, gaussian, inner
-from smoothsdp.solver.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.control import Control
-from smoothsdp.solver.costs import Cost
-from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.sweeps.sweepers import Sweeper
 
 Value = TypeVar("Value")
-
-
-class Sweeper(Protocol):
-    """Lowers the cost by relaxing one small group of rows after another."""
-
-    disorder: float
-    """The share of the weight of C that is not consistently ordered: 0 for a bipartite graph."""
-
-    def sweep(self, momentum: float, count: int) -> Reals:
-        """Run `count` sweeps; return a measure, for each, of the squared distance moved."""
-
-    def start(self, Y: Array) -> None:
-        """Go on from this point."""
-
-    def current(self) -> Array:
-        """A copy of the point reached, put back on the manifold to the last digit."""
 
 
 class Manifold(ABC):
@@ -56,7 +41,7 @@ class Manifold(ABC):
     @property
     @abstractmethod
     def enclosure(self) -> Reals | None:
-        """What proves `trace_bound`: a y with 𝒜*(y) ⪰ I but for its own rounding, and bᵀy ≈ R."""
+        """What proves `trace_bound`: a y with 𝒜*(y) ⪰ I but for its own roundoff, and bᵀy ≈ R."""
 
     @abstractmethod
     def equalities(self) -> Equalities:
@@ -76,7 +61,7 @@ class Manifold(ABC):
 
     @abstractmethod
     def multipliers(self, Y: Array, G: Array) -> Reals:
-        """The μ for which G − 𝒜*(μ)Y is tangent at Y. It solves the Gram system."""
+        """The μ for which G − 𝒜*(μ)Y is tangent at Y. It solves the paper's (13)."""
 
     @abstractmethod
     def adjoint(self, multipliers: Reals) -> Sparse:
@@ -86,7 +71,7 @@ class Manifold(ABC):
         return cost.minus(self.adjoint(multipliers))
 
     def adjoint_error(self, multipliers: Reals) -> float:
-        """A bound on the 2-norm of the rounding error in `adjoint`."""
+        """A bound on the 2-norm of the roundoff error in `adjoint`."""
         return 0.0
 
     @abstractmethod

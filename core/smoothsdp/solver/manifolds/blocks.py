@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Array, Reals, Sparse, aligned_empty, compact, hermitian
-from smoothsdp.solver.costs import Cost
-from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.kernels import blocks
-from smoothsdp.solver.manifolds.base import Manifold, Sweeper
-from smoothsdp.solver.relaxers import BlockRelaxer
-from smoothsdp.solver.sweepers import sweeper_for
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.sweeps.sweepers import Sweeper, sweeper_for
+from smoothsdp.solver.sweeps.updaters import BlockUpdater
 
 
 def nearest_orthonormal(stack: Array) -> Array:
@@ -118,8 +118,8 @@ class FixedBlocks(Manifold):
         return np.sqrt(self._diagonal)
 
     def sweeper(self, cost: Cost) -> Sweeper | None:
-        relaxer = BlockRelaxer(self.least_rank, self.restore)
-        return sweeper_for(cost, relaxer) if self._is_identity else None
+        updater = BlockUpdater(self.least_rank, self.restore)
+        return sweeper_for(cost, updater) if self._is_identity else None
 
     def _slices(self, Y: Array) -> Array:
         return Y.reshape(-1, self.least_rank, Y.shape[1], copy=False)

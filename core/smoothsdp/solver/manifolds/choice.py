@@ -1,6 +1,6 @@
 """How listed constraints are treated: as a manifold wholly, or in part."""
 
-from smoothsdp.solver.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.manifolds.general import GeneralEqualities
 from smoothsdp.solver.manifolds.partial import Partial

@@ -12,13 +12,13 @@ from smoothsdp.arrays import (
     diagonal_matrix,
     exact_sum,
 )
-from smoothsdp.solver import threads
-from smoothsdp.solver.costs import Cost
-from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.kernels import spheres
-from smoothsdp.solver.manifolds.base import Manifold, Sweeper
-from smoothsdp.solver.relaxers import RowRelaxer
-from smoothsdp.solver.sweepers import sweeper_for
+from smoothsdp.solver.linalg import threads
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.sweeps.sweepers import Sweeper, sweeper_for
+from smoothsdp.solver.sweeps.updaters import RowUpdater
 
 
 class FixedDiagonal(Manifold):
@@ -64,7 +64,7 @@ class FixedDiagonal(Manifold):
         return self.radii
 
     def sweeper(self, cost: Cost) -> Sweeper | None:
-        return sweeper_for(cost, RowRelaxer(self.radii))
+        return sweeper_for(cost, RowUpdater(self.radii))
 
 
 def row_dots(A: Array, B: Array) -> Reals:

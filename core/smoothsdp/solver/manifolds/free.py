@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Array, Reals, Sparse, aligned_copy
-from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.manifolds.base import Manifold
 
 

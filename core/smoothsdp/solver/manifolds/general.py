@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from smoothsdp.arrays import Array, Reals, aligned_copy, flat, gaussian, inner
+from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.control import Control
-from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.linalg.roundoff import UNIT_ROUNDOFF
 from smoothsdp.solver.manifolds.base import AtLatestPoint
 from smoothsdp.solver.manifolds.listed import Open
 from smoothsdp.solver.manifolds.normals import Normals, NormalSpaces
 from smoothsdp.solver.manifolds.partial import Partial
 from smoothsdp.solver.manifolds.trace_bounds import TraceBound
-from smoothsdp.solver.rounding_errors import UNIT_ROUNDOFF
 
 # Newton's method gains only a factor of 4 a step where the constraints are not smooth.
 _RETRACTION_STEPS = 40
@@ -35,13 +35,13 @@ class GeneralEqualities(Open):
         return NormalSpaces(self._equalities)
 
     @cached_property
-    def relaxed(self) -> Partial:
+    def as_partial(self) -> Partial:
         """The same constraints for an augmented Lagrangian, in case they are not smooth enough."""
         return Partial(self.constraints(), self.is_complex, self.given_bound)
 
     @property
     def found_bound(self) -> TraceBound:
-        return self.relaxed.found_bound
+        return self.as_partial.found_bound
 
     def constraint_values(self, Y: Array) -> Reals:
         return self._normals(Y).values

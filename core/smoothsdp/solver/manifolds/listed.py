@@ -3,7 +3,7 @@
 from abc import abstractmethod
 
 from smoothsdp.arrays import Reals, Sparse
-from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.manifolds.trace_bounds import TraceBound
 

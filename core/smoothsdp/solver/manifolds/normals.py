@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Array, Reals, Sparse, as_reals, compact, diagonal_matrix, flat, inner
-from smoothsdp.solver import cholesky
-from smoothsdp.solver.elimination import Plan, plan_for
-from smoothsdp.solver.equalities import Equalities
-from smoothsdp.solver.factoring import MAX_FACTOR_ENTRIES
-from smoothsdp.solver.lanczos import Lanczos
+from smoothsdp.solver.constraints.equalities import Equalities
+from smoothsdp.solver.linalg import cholesky
+from smoothsdp.solver.linalg.elimination import Plan, plan_for
+from smoothsdp.solver.linalg.factoring import MAX_FACTOR_ENTRIES
+from smoothsdp.solver.linalg.lanczos import Lanczos
 from smoothsdp.solver.manifolds.diagonal import row_dots
 
 # Added to the Gram matrix of unit normals, so that dependent ones get bounded multipliers.

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from smoothsdp.arrays import Array, Reals, inner
-from smoothsdp.solver.constraint_sets import ConstraintSet
-from smoothsdp.solver.costs import Cost
-from smoothsdp.solver.jacobians import Jacobians
-from smoothsdp.solver.manifolds.base import Sweeper
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.jacobians import Jacobians
+from smoothsdp.solver.linalg.costs import Cost
 from smoothsdp.solver.manifolds.free import Free
 from smoothsdp.solver.manifolds.listed import Open
 from smoothsdp.solver.manifolds.product import Part, Product
 from smoothsdp.solver.manifolds.recognition import recognise_some
 from smoothsdp.solver.manifolds.trace_bounds import TraceBound, implied_trace_bound
+from smoothsdp.solver.sweeps.sweepers import Sweeper
 
 _MAX_GRAM = 1000
 # Y meets dependent constraints only roughly, and their gradients are no closer than that.
@@ -44,7 +44,7 @@ class Partial(Open, Product):
         self.name, self.radii = "+".join(names), None
         self._constraints, self.given_bound = constraints, given_bound
 
-    def relaxed(self, constraints: ConstraintSet) -> "Partial":
+    def working_on(self, constraints: ConstraintSet) -> "Partial":
         """The same manifold, beside other constraints in place of the rest."""
         other = copy.copy(self)
         other._constraints = other.working = constraints

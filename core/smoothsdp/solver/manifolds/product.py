@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from smoothsdp.arrays import Array, Indices, Reals, aligned_empty
-from smoothsdp.solver.costs import Cost
-from smoothsdp.solver.equalities import Equalities
-from smoothsdp.solver.manifolds.base import AtLatestPoint, Manifold, Sweeper
+from smoothsdp.solver.constraints.equalities import Equalities
+from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.linalg.roundoff import gamma
+from smoothsdp.solver.manifolds.base import AtLatestPoint, Manifold
 from smoothsdp.solver.manifolds.listed import Listed
-from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solver.sweeps.sweepers import Sweeper
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from smoothsdp.arrays import Array, Indices, hermitian, power_of_two
-from smoothsdp.solver.constraint_sets import ConstraintSet
-from smoothsdp.solver.costs import as_cost
-from smoothsdp.solver.definiteness import least_eigenvalue
-from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.equalities import Equalities
+from smoothsdp.solver.linalg.costs import as_cost
+from smoothsdp.solver.linalg.definiteness import least_eigenvalue
 from smoothsdp.solver.manifolds.blocks import FixedBlocks
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.manifolds.product import Part, Product
@@ -88,7 +88,7 @@ def _filling_blocks(A: Equalities, links: Indices, is_complex: bool) -> Indices:
 
 
 def are_definite(stack: Array) -> Array:
-    """Whether each Hermitian block is positive definite, by more than its rounding in any units."""
+    """Whether each Hermitian block is positive definite, by more than its roundoff in any units."""
     scales = 1 / power_of_two(np.sqrt(abs(stack.diagonal(axis1=1, axis2=2))))
     eigenvalues = np.linalg.eigvalsh(stack * scales[:, :, None] * scales[:, None, :])
     definite: Array = eigenvalues[:, 0] > 1e-14 * eigenvalues[:, -1]

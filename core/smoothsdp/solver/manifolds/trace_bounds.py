@@ -14,11 +14,11 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from smoothsdp.arrays import Reals, diagonal_matrix, flat, gaussian
-from smoothsdp.solver.constraint_sets import ConstraintSet
-from smoothsdp.solver.costs import SparseCost, as_cost
-from smoothsdp.solver.definiteness import least_eigenvalue
-from smoothsdp.solver.jacobians import Jacobian, Jacobians
-from smoothsdp.solver.rounding_errors import gamma
+from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
+from smoothsdp.solver.constraints.jacobians import Jacobian, Jacobians
+from smoothsdp.solver.linalg.costs import SparseCost, as_cost
+from smoothsdp.solver.linalg.definiteness import least_eigenvalue
+from smoothsdp.solver.linalg.roundoff import gamma
 
 _MAX_RANK = 16
 _MAX_STEPS = 400
@@ -29,7 +29,7 @@ _NANOSECONDS = 1e9
 class TraceBound:
     trace: float = math.inf
     y: Reals | None = field(default=None, compare=False)
-    """𝒜*(y) ⪰ I, but for the rounding of y. None if there is no bound."""
+    """𝒜*(y) ⪰ I, but for the roundoff of y. None if there is no bound."""
 
 
 def implied_trace_bound(

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Array, Indices, Reals, Sparse, aligned_copy, as_reals, compact
-from smoothsdp.solver.costs import as_cost
-from smoothsdp.solver.definiteness import is_diagonal
-from smoothsdp.solver.equalities import Equalities
+from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.kernels import spheres
+from smoothsdp.solver.linalg.costs import as_cost
+from smoothsdp.solver.linalg.definiteness import is_diagonal
+from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.manifolds.base import AtLatestPoint, Manifold
 from smoothsdp.solver.manifolds.diagonal import row_dots
-from smoothsdp.solver.rounding_errors import gamma
 
 
 class FixedTraces(Manifold):

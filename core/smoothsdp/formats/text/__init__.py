@@ -1,0 +1,1 @@
+"""Numbers, names and JSON, as any text file writes them."""

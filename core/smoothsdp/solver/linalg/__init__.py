@@ -1,0 +1,1 @@
+"""Matrices in each storage, their factors and eigenvalues, and bounds on roundoff."""

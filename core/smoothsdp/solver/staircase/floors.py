@@ -1,0 +1,221 @@
+"""The Riemannian staircase: descend at one rank, and climb while S has negative eigenvalues.
+
+This is the algorithm that Boumal, Voroninski and Bandeira (2016) state after their Corollary 5. A
+floor is the problem at one rank p. On each, find an approximate second-order critical point. If
+λmin(S) is near 0 there, Lemma 6 bounds the gap, and the solve ends. If not, an eigenvector of S
+leads downhill on a higher floor (Lemma 7). By Theorem 2, p(p+1)/2 > m is almost always high enough.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from smoothsdp.arrays import Array, inner, with_columns
+from smoothsdp.options import SolverOptions
+from smoothsdp.result import Floor
+from smoothsdp.solver.certificate.proof import Proof
+from smoothsdp.solver.control import Control, Iterate
+from smoothsdp.solver.descent.preconditioners import Preconditioning
+from smoothsdp.solver.descent.spectrum import Span
+from smoothsdp.solver.descent.trust_regions import TrustRegions
+from smoothsdp.solver.judge.judge import Judge
+from smoothsdp.solver.kernels.lanes import LANES
+from smoothsdp.solver.linalg.threads import random_rows
+from smoothsdp.solver.point import Point
+from smoothsdp.solver.sdp import Sdp
+from smoothsdp.solver.solution import Solution
+from smoothsdp.solver.staircase.descent import Descent
+from smoothsdp.solver.staircase.escape import escape, leap
+from smoothsdp.solver.staircase.examiner import Blocked, Examiner, Outcome, Proven, Unfinished
+
+# After so many escapes in a row that gain nothing, the solve has stalled.
+_MAX_FRUITLESS_ESCAPES = 6
+# Without sweeps, climb only from points that are all but critical, as in the paper.
+_CAUTION_WITHOUT_SWEEPS = 100
+# Up to these sizes, one and two vector registers of columns are enough for most Gset graphs.
+_SMALL, _MEDIUM = 100, 1200
+# The least and the most by which a climb multiplies the rank.
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.5
+# A climb aims this much beyond the fall in the gap that is needed, so that one is usually enough.
+_OVERSHOOT = 1.5
+# The last proof may have to try this many shifts, so time is kept for them.
+_LAST_PROOFS = 3
+# With no bound on the trace, a point that has grown this much is taken to be leaving for good.
+_DIVERGED = 1e14
+# On one floor of a general manifold. More are a sign that the solution is at no smooth point.
+_MAX_STEPS = 300
+# Products with the Hessian that are spent on a value whose digits the resolution would let go.
+_REFINING_PRODUCTS = 500
+
+
+def solve_sdp(
+    sdp: Sdp, options: SolverOptions, control: Control, start: Array | None = None
+) -> Solution:
+    """Solve to the tolerance or to a limit. Either way the solution carries a valid certificate."""
+    return _Staircase(sdp, options, control, start).run()
+
+
+def first_rank(sdp: Sdp) -> int:
+    """Enough for most problems of this size, in whole vector registers. Climbing adds the rest."""
+    manifold, n = sdp.manifold, sdp.manifold.n
+    if sdp.guess:  # The solution probably has the least rank, and a few more columns lead to it.
+        return manifold.least_rank + 2
+    size = max(n, len(manifold.b)) if manifold.is_structured else n
+    registers = 1 if size <= _SMALL else 2 if size <= _MEDIUM else 3
+    rank = LANES * registers // (2 if manifold.is_complex else 1)
+    if len(manifold.b) < n:
+        rank = min(rank, manifold.theorem_rank)
+    return max(rank, manifold.least_rank + 1)
+
+
+def next_rank(rank: int) -> int:
+    """Several columns more, as a rank just short of the solution's stalls for long."""
+    return 2 * rank if rank < LANES // 2 else LANES * math.ceil(_LEAST_GROWTH * rank / LANES)
+
+
+class _Staircase:
+    def __init__(
+        self, sdp: Sdp, options: SolverOptions, control: Control, start: Array | None
+    ) -> None:
+        self._sdp, self._warm_up, manifold = sdp, options.warm_up, sdp.manifold
+        self._max_rank = min(options.max_rank or manifold.n, manifold.n)
+        self._generator, for_proofs = np.random.default_rng(options.seed).spawn(2)
+        guess = sdp.guess(sdp) if sdp.guess and start is None and options.warm_up else None
+        start = self._first_Y(options.initial_rank, guess) if start is None else start
+        start = start.astype(manifold.dtype, copy=False)
+        start = manifold.first_point(start, self._max_rank, self._generator, control)
+        self._point = Point(sdp.scaled_cost, manifold, start)
+        self._best = self._point
+        is_bounded = manifold.trace_bound < math.inf
+        self._largest_trace = math.inf if is_bounded else _DIVERGED * inner(start, start)
+        self._preconditioning = Preconditioning(sdp, is_near=guess is not None)
+        self._judge = Judge(
+            sdp, options.tolerance, self._point, for_proofs, control, last_proofs=_LAST_PROOFS
+        )
+        self._control = self._judge.control
+        # Near the solution of a pose graph, a few Newton steps beat any number of sweeps.
+        is_newtons = guess is not None and manifold.least_rank > 1 and sdp.has_sparse_factor
+        sweeps = options.warm_up and not is_newtons
+        self._descent = Descent(self._point, sweeps, self._preconditioning, self._control)
+        self._floors: list[Floor] = []
+        self._estimate = 0.0
+        self._fruitless, self._depth = 0, -math.inf
+
+    def run(self) -> Solution:
+        manifold = self._sdp.manifold
+        if not manifold.contains(self._point.Y):
+            is_capped = self._max_rank < min(manifold.theorem_rank, manifold.n)
+            return self._finish_early(lacks_rank=is_capped)
+        if not manifold.is_smooth_at(self._point.Y):
+            return self._finish_early()
+        while isinstance(outcome := self._descend(), Blocked):
+            if not self._climb(outcome):
+                is_capped = outcome.lowest < 0 and self._max_rank <= self._point.rank < manifold.n
+                return self._finish(lacks_rank=is_capped)
+        return self._finish(outcome.proof) if isinstance(outcome, Proven) else self._finish_early()
+
+    def _first_Y(self, rank: int | None, guess: Array | None) -> Array:
+        if guess is not None and rank is None:
+            return with_columns(guess, min(guess.shape[1] + 1, self._max_rank))
+        manifold, rank = self._sdp.manifold, rank or min(first_rank(self._sdp), self._max_rank)
+        return random_rows(self._generator, (manifold.n, rank), manifold.dtype)
+
+    def _descend(self) -> Outcome:
+        """Descend on this floor until it is proven or blocked, or there is reason to give up."""
+        examiner = self._examiner()
+        outcome: Outcome = Unfinished(math.inf)
+        while isinstance(outcome, Unfinished):
+            following = self._descent.advance(self._point, outcome.shortfall)
+            span = self._move_to(following or self._point)
+            if self._control.expired() or self._is_lost():
+                break
+            self._control.on_progress(
+                self._judge.aims.progress(self._descent.phase, self._point, self._estimate)
+            )
+            shortcut = examiner.try_least_rank(span, self._descent.work) if self._warm_up else None
+            outcome = shortcut or examiner.examine(span, self._descent.work, stuck=not following)
+            self._estimate = examiner.estimate
+        if isinstance(outcome, Proven):
+            self._point = outcome.point
+        self._floors.append(self._descent.close(self._sdp.objective(self._point.value)))
+        return outcome
+
+    def _climb(self, blocked: Blocked) -> bool:
+        """Leave the saddle along the negative eigenvectors of S, with more columns if need be."""
+        rank, lowest = self._point.rank, blocked.lowest
+        # An escape bore fruit if it left less negative curvature, or if Y took up the columns.
+        has_room = blocked.span.used < rank
+        self._fruitless = self._fruitless + 1 if has_room and lowest < self._depth / 2 else 0
+        self._depth = lowest
+        if self._fruitless or not has_room:
+            rank = self._next_rank(-lowest / (self._judge.aims.shift(self._point) or 1.0))
+        can_escape = lowest < 0 and rank > blocked.span.used
+        is_worth_it = self._fruitless < _MAX_FRUITLESS_ESCAPES
+        return can_escape and is_worth_it and self._escape(blocked, rank)
+
+    def _examiner(self) -> Examiner:
+        # Sweeps turn random columns into eigenvectors sooner than a search finds them.
+        has_sweeps = self._descent.has_sweeps
+        most_vectors = LANES if has_sweeps else self._max_rank
+        return Examiner(
+            self._judge,
+            self._preconditioning,
+            self._generator,
+            new_columns=min(self._next_rank() - self._point.rank, most_vectors),
+            caution=2.0**self._fruitless * (1 if has_sweeps else _CAUTION_WITHOUT_SWEEPS),
+        )
+
+    def _move_to(self, point: Point) -> Span:
+        self._point, self._best = point, min(point, self._best, key=lambda each: each.value)
+        self._control.on_iterate(Iterate(point.Y))
+        span = Span(point)
+        self._estimate = span.lowest
+        return span
+
+    def _is_lost(self) -> bool:
+        is_crawling = not self._sdp.manifold.is_structured and self._descent.steps > _MAX_STEPS
+        return is_crawling or self._point.trace > self._largest_trace
+
+    def _next_rank(self, shortfall: float = 1.0) -> int:
+        rank, m = self._point.rank, len(self._sdp.manifold.b)
+        following = next_rank(rank)
+        if self._descent.has_sweeps and rank >= LANES:
+            # Far below the solution's rank, which is about √m/3, the gap falls like 1/rank².
+            wanted = min(
+                rank * math.sqrt(_OVERSHOOT * shortfall), _MOST_GROWTH * rank, math.sqrt(m) / 3
+            )
+            following = max(following, LANES * int(wanted / LANES))
+        return max(rank, min(following, self._max_rank))
+
+    def _escape(self, blocked: Blocked, rank: int) -> bool:
+        lifted: Point | None
+        if self._descent.has_sweeps and rank > self._point.rank:
+            lifted = leap(blocked.span, rank, blocked.vectors, self._generator)
+        else:
+            lifted = escape(blocked.span, rank, blocked.values, blocked.vectors)
+        if lifted:
+            self._point = lifted
+            self._descent.open(lifted)
+        return lifted is not None
+
+    def _finish_early(self, *, lacks_rank: bool = False) -> Solution:
+        if self._control.expired() and self._best is not self._point:  # As just after a climb.
+            self._point, self._estimate = self._best, Span(self._best).lowest
+        return self._finish(lacks_rank=lacks_rank)
+
+    def _finish(self, proof: Proof | None = None, *, lacks_rank: bool = False) -> Solution:
+        solution = self._judge.rule(self._point, self._estimate, proof, lacks_rank=lacks_rank)
+        if solution.is_blurred and not self._control.expired():
+            point = self._refined(self._point)
+            refined = self._judge.rule(point, Span(point).lowest)
+            solution = refined if refined.status == solution.status else solution
+        seconds = self._judge.certifier.seconds
+        return replace(solution, floors=self._floors, certificate_seconds=seconds)
+
+    def _refined(self, point: Point) -> Point:
+        """As near to a critical point as double precision allows."""
+        descent = TrustRegions(self._preconditioning, self._control)
+        point = descent.descend(point, _REFINING_PRODUCTS)
+        cleared = point.cleared(self._sdp.units.lengths)
+        return cleared if cleared and cleared.value <= point.value else point
