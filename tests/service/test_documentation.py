@@ -1,8 +1,11 @@
 """The OpenAPI document, the examples and the README, against the running service."""
 
 import json
+import os
 import re
 import subprocess
+import sys
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -65,7 +68,8 @@ def run_curl(service, command):
     return json.loads(output)
 
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {TUTORIAL})]
 CURLS = [
     command
     for page in PAGES
@@ -117,8 +121,20 @@ def test_the_readme_has_no_command_that_no_test_runs():
     assert commands == {"scripts/serve", "scripts/test", "curl", ".venv/bin/smoothsdp"}
 
 
+def test_the_tutorial_prints_what_it_says(service, tmp_path):
+    def here(language):
+        text = "".join(code_blocks(TUTORIAL, language))
+        return text.replace("localhost:8000", f"127.0.0.1:{service.base_url.port}")
+
+    (tmp_path / "split.py").write_text(here("python"))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
+    output = subprocess.check_output(["sh", "-ec", here("sh")], cwd=tmp_path, env=environment)
+    assert [line for line in here("text").splitlines() if line not in output.decode()] == []
+
+
 def test_every_link_in_the_docs_leads_somewhere():
-    for page in PAGES:
+    for page in [*PAGES, TUTORIAL]:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)

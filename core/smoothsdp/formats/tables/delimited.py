@@ -1,4 +1,4 @@
-"""Text in columns: apart by commas, semicolons, tabs, bars or blanks."""
+"""Text in columns: separated by commas, semicolons, tabs, bars or blanks."""
 
 import csv
 import io

@@ -138,7 +138,7 @@ def _read_carefully(source: Source, lines: Iterable[Line], columns: list[str]) -
     for line in lines:
         if len(found := line.text.split()) != width:
             raise InvalidProblem(
-                f"line {line.number}: expected {width} numbers apart by blanks "
+                f"line {line.number}: expected {width} numbers separated by blanks "
                 f"({', '.join(dict.fromkeys(columns))}), but found {len(found)}: "
                 f"{quoted(line.text)}"
             )
