@@ -7,6 +7,7 @@ from smoothsdp.result import RoundingSummary, Status, Summary
 # For each kind: what is chosen, and what it is judged by.
 _WORDS = {
     "qubo": ("x", "a value"),
+    "ising": ("choice of spins", "an energy"),
     "communities": ("split", "a score"),
     "z2_sync": ("choice of signs", "a value"),
     "phase_sync": ("choice of phases", "a value"),

@@ -1,41 +1,32 @@
 """Readers of files, one format a module. A file's format is told from its content alone."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 from smoothsdp.errors import InvalidProblem, quoted
+from smoothsdp.formats import poses, programs, qubos
 from smoothsdp.formats.arrays import matlab, matrix_market, npy, npz
 from smoothsdp.formats.content import Content
+from smoothsdp.formats.format import Format
 from smoothsdp.formats.graphs import counted, dimacs, gset, metis, networks, pajek
-from smoothsdp.formats.poses import g2o
-from smoothsdp.formats.programs import sdpa, sedumi
 from smoothsdp.formats.source import Source
 from smoothsdp.formats.tables import meanings, workbook
 from smoothsdp.formats.tables.delimited import Delimited
 from smoothsdp.formats.text import json_text
 
-
-class Format(NamedTuple):
-    read: Callable[[Source], Content]
-    recognises: Callable[[Source], bool] | None = None
-    """None where only a comparison with similar formats tells."""
-
-
 # In the order in which they are asked whether a file is theirs.
 FORMATS = {
     "npy": Format(npy.read, npy.recognises),
     "npz": Format(npz.read, npz.recognises),
-    "sedumi": Format(sedumi.read, sedumi.recognises),
+    "sedumi": programs.FORMATS["sedumi"],
     "mat": Format(matlab.read, matlab.recognises),
     "matrix_market": Format(matrix_market.read, matrix_market.recognises),
+    **qubos.FORMATS,
     "json": Format(json_text.read, json_text.recognises),
     "graphml": Format(networks.read_graphml, networks.is_graphml),
     "gexf": Format(networks.read_gexf, networks.is_gexf),
     "gml": Format(networks.read_gml, networks.is_gml),
-    "g2o": Format(g2o.read, g2o.recognises),
+    **poses.FORMATS,
     "dimacs": Format(dimacs.read, dimacs.recognises),
     "pajek": Format(pajek.read, pajek.recognises),
-    "sdpa": Format(sdpa.read, sdpa.recognises),
+    **programs.FORMATS,
     "gset": Format(gset.read),
     "biqmac": Format(gset.read),
     "metis": Format(metis.read),

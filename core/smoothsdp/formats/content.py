@@ -31,6 +31,8 @@ class Entries:
     """Where the k-th entry stands in the input, for messages."""
     nodes: Array | None = None
     """The input's names for the rows, where it has some."""
+    is_multigraph: bool = False
+    """Whether the input declares that it has parallel edges, which then add up."""
 
 
 @dataclass(frozen=True)
@@ -80,4 +82,15 @@ class Program:
     data: Array
 
 
-Content: TypeAlias = Entries | Table | Document | Poses | Program
+@dataclass(frozen=True)
+class Model:
+    """offset + Σ data[k]·x[row[k]]·x[col[k]] over binary x, where row = col marks a linear term."""
+
+    terms: Entries
+    variables: Literal["binary", "spin"]
+    offset: float = 0.0
+    sense: Literal["min", "max"] | None = None
+    """None where the file does not say."""
+
+
+Content: TypeAlias = Entries | Table | Document | Poses | Program | Model

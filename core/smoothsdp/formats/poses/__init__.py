@@ -1,1 +1,8 @@
 """The formats of pose graphs."""
+
+from smoothsdp.formats.format import Format
+from smoothsdp.formats.poses import g2o
+
+FORMATS: dict[str, Format] = {
+    "g2o": Format(g2o.read, g2o.recognises),
+}

@@ -1,1 +1,9 @@
 """The formats that hold a whole SDP."""
+
+from smoothsdp.formats.format import Format
+from smoothsdp.formats.programs import sdpa, sedumi
+
+FORMATS: dict[str, Format] = {
+    "sedumi": Format(sedumi.read, sedumi.recognises),
+    "sdpa": Format(sdpa.read, sdpa.recognises),
+}
