@@ -69,6 +69,7 @@ class Poses:
 class Program:
     """A whole SDP over a block-diagonal X. Matrix 0 is the cost, and ⟨matrix i, X⟩ = b[i − 1].
 
+    Any further matrices give the file's scalar variables, as ⟨matrix, X⟩ + `variable_offsets`.
     Rows and columns are those of X, from 0. Both triangles are listed, and repeats add up.
     """
 
@@ -80,6 +81,13 @@ class Program:
     row: Indices
     col: Indices
     data: Array
+    offset: float = 0.0
+    """The constant of the objective."""
+    offset_error: float = 0.0
+    """How far roundoff can have moved it from the file's."""
+    variable_offsets: Array | None = None
+    left_out: tuple[str, ...] = ()
+    """What the file asks for beyond this SDP, such as integer variables, and where it does so."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """SDPA and SeDuMi files."""
 
 import csv
+import io
 
 import numpy as np
 import pytest
@@ -9,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smoothsdp
-from smoothsdp import InvalidProblem
+from smoothsdp import InvalidProblem, archive
+from smoothsdp.inputs.reading import Reading
+from smoothsdp.problems import from_document
 from support import graphs, programs
 from support.checks import dense
 from support.files import RESAVINGS
@@ -77,6 +80,7 @@ def test_the_punctuation_of_headers(header):
         ("1\n2\n2 1\n1\n1 2 1 2 1", r"line 5: the entry \(1, 2\) is outside its block"),
         ("1\n1\n-2\n1\n1 1 1 2 1", "off the diagonal"),
         ("1\n1\n2\n1\n2 1 1 1 1", "line 5: matrix 2 is out of range"),
+        ("1\n1\n2\n1\n-1 1 1 1 1", "line 5: matrix -1 is out of range"),
         ("1\n1\n2\n1\n1 1 1 1 nan", "line 5: the value is NaN"),
         ("1\n1\n2\n1\n1 1 1 1 1\n1 1 2", "line 6: expected 5 numbers"),
         ("3\n1\n2\n1 1\n1 1 1 1 1", "line 5: expected the right-hand sides"),
@@ -89,6 +93,93 @@ def test_the_punctuation_of_headers(header):
 def test_a_fault_is_named(text, message):
     with pytest.raises(InvalidProblem, match=message):
         smoothsdp.validate(kind="sdpa", problem=text.encode())
+
+
+# min y with [[y, 1], [1, y]] ⪰ 0 and, in the diagonal block, y ≥ 1.5.
+AT_LEAST = "1\n2\n2 -1\n1\n1 1 1 1 1\n1 1 2 2 1\n0 1 1 2 -1\n1 2 1 1 1\n0 2 1 1 1.5\n"
+
+
+@pytest.mark.parametrize(
+    ("ending", "named", "value"),
+    [
+        ("*INTEGER\n*1\n", r"integer variables \(\*INTEGER, line 10\)", 1.5),
+        ("* integer\n\n* note\n* 1\n", r"\*INTEGER, line 10", 1.5),
+        ("*INTEGER* follow\n*1 the first", r"\*INTEGER, line 10", 1.5),
+        ("*INTEGER\n*RANK1\n*1\n", r"has blocks of rank 1 \(\*RANK1, line 11\), which", 1.5),
+        ("*INTEGER\n*1\n*RANK1\n*1\n", r"\*INTEGER, line 10\) and .*\*RANK1, line 12", 1.5),
+        ("*BINARY\n*1\n", r"an unknown section \(\*BINARY, line 10\)", 1.5),
+        ("*INTEGER\n*BINARY\n*1\n", r"line 1[01]", 1.5),
+        ("-1 2 1 1 1\n", r"indicator constraints .*line 10", 1),
+    ],
+)
+def test_what_is_no_sdp_is_refused_unless_relaxed(ending, named, value):
+    with pytest.raises(InvalidProblem, match=f"{named}.*relax_integers"):
+        smoothsdp.validate(kind="sdpa", problem=AT_LEAST + ending)
+    result = solve(AT_LEAST + ending, relax_integers=True)
+    assert result.objective == pytest.approx(value)
+    assert result.warnings[0].code == "integers_relaxed"
+
+
+@pytest.mark.parametrize("way", RESAVINGS)
+def test_integers_are_seen_however_the_file_is_saved(way):
+    with pytest.raises(InvalidProblem, match="relax_integers"):
+        smoothsdp.validate(kind="sdpa", problem=RESAVINGS[way](AT_LEAST + "*INTEGER\n*1\n"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        AT_LEAST + "*INTEGER\n",
+        "*SDP\n*2004\n" + AT_LEAST,
+        "* integer program, relaxed\n* 1\n" + AT_LEAST,
+        "*INTEGER PROGRAM, RELAXED\n* 1 variable\n" + AT_LEAST,
+    ],
+)
+def test_other_comments_ask_for_nothing(text):
+    assert smoothsdp.validate(kind="sdpa", problem=text, relax_integers=True).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("entries", "status"),
+    [
+        ("\n0 1 1 1 -2\n0 1 1 2 1\n0 1 2 2 -1", "converged"),
+        ("{}\n{{-2, 1}, {1, -1}}", "converged"),
+        ("0 1 1 2 1", "unbounded"),
+    ],
+)
+def test_a_file_without_constraints(entries, status):
+    result = solve(f"0\n1\n2\n{entries}\n")
+    assert result.status == status
+    assert status == "unbounded" or result.objective == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("text", [AT_LEAST + "*INTEGER\n*1\n", "0\n1\n-1\n0 1 1 1 -1\n"])
+def test_the_stored_problem_reopens(text):
+    problem = smoothsdp.validate(kind="sdpa", problem=text, relax_integers=True)
+    archive.write(file := io.BytesIO(), "problem", problem.to_document(), {})
+    file.seek(0)
+    again = from_document(archive.read(file, "problem"), Reading())
+    assert again.describe() == problem.describe()
+    assert smoothsdp.verify(problem, smoothsdp.solve(again)).failures == []
+
+
+@pytest.mark.parametrize(
+    ("name", "has_integers", "value"),
+    [
+        ("integer_section.dat-s", True, 1.5),
+        ("example_small.dat-s", True, -8.777),
+        ("example_cbf_primal.cbf", False, 0.75),
+        ("no_constraints.dat-s", False, 0),
+    ],
+)
+def test_reported_files(data, name, has_integers, value):
+    if has_integers:
+        with pytest.raises(InvalidProblem, match=r"\*INTEGER.*relax_integers"):
+            smoothsdp.validate(kind="sdpa", problem=data / "reported" / name)
+    result = solve(data / "reported" / name, relax_integers=has_integers)
+    assert result.status in ("optimal", "converged")
+    assert result.objective == pytest.approx(value, rel=1e-4, abs=1e-9)
+    assert ("integers_relaxed" in [each.code for each in result.warnings]) == has_integers
 
 
 def test_under_another_kind_it_is_pointed_to_this_one():

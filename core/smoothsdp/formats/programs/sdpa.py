@@ -2,9 +2,13 @@
 
 Both begin with m, the number of blocks, their sizes (negative for a diagonal one) and c. A sparse
 file then has lines `matrix block i j value`, and a dense one all entries of F₀, F₁, … in turn.
+
+SCIP-SDP adds sections that look like comments, such as `*INTEGER` with a line `*k` for each index.
+It also marks a row of a diagonal block as an indicator constraint, by a negative matrix number.
 """
 
 import re
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -12,12 +16,17 @@ import numpy as np
 from smoothsdp.arrays import Array, Indices, Reals
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats.content import Program
+from smoothsdp.formats.programs.repeats import refuse_repeats
 from smoothsdp.formats.source import Line, Source
 from smoothsdp.formats.text.notation import check_finite, is_number, read_numbers
-from smoothsdp.formats.text.numbers import Rows, read_rows
+from smoothsdp.formats.text.numbers import read_rows
 
 _PUNCTUATION = str.maketrans("{}(),;", "      ")
 _COLUMNS = ["matrix", "block", "row", "column", "value"]
+_SECTIONS = {"INTEGER": "integer variables", "RANK1": "blocks of rank 1"}
+_COMMENT_LINE = re.compile(r"^[^\S\n]*\*(.*)", re.MULTILINE)
+_HEADING = re.compile(r"(INTEGER|RANK1).*|\s*([A-Za-z]\w*)[\s*:]*")
+_INDEX = re.compile(r"\d.*|\s*\d[\d\s]*([*=].*)?")
 
 
 def recognises(source: Source) -> bool:
@@ -38,27 +47,55 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Program:
-    source = _tidied(source)
+    given, source = source, _tidied(source)
     words, last = _take(source, None, 1, "the number of constraints")
     (m,) = _whole(words, last, "number of constraints")
     words, last = _take(source, last, 1, "the number of blocks")
     (count,) = _whole(words, last, "number of blocks")
-    if m < 1 or count < 1:
-        raise InvalidProblem(f"line {last.number}: there must be at least one constraint and block")
+    if m < 0 or count < 1:
+        raise InvalidProblem(
+            f"line {last.number}: there must be at least one block, and 0 or more constraints"
+        )
     words, last = _take(source, last, count, "the sizes of the blocks")
     sizes = np.array(_whole(words, last, "size of a block"))
     if not sizes.all():
         raise InvalidProblem(f"line {last.number}: a block has the size 0")
     source.limits.check_shape((m, int(abs(sizes).sum())))
-    words, last = _take(source, last, m, "the right-hand sides")
+    words, last = _take(source, last, m, "the right-hand sides") if m else ([], last)
     c = _reals(words, source, f"line {last.number}: a right-hand side")
-    read_entries = _read_dense if _is_dense(source, last, m, sizes) else _read_sparse
-    matrix, row, col, data = read_entries(source, last, m, sizes)
+    left_out = _sections(given, last)
+    if _is_dense(source, last, m, sizes):
+        matrix, row, col, data = _read_dense(source, last, m, sizes)
+    else:
+        (matrix, row, col, data), indicators = _read_sparse(source, last, m, sizes)
+        left_out += indicators
     off = row != col
     return Program(
         sizes, "max", c, np.r_[matrix, matrix[off]], np.r_[row, col[off]], np.r_[col, row[off]],
-        np.r_[data, data[off]],
+        np.r_[data, data[off]], left_out=tuple(left_out),
     )  # fmt: skip
+
+
+def _sections(source: Source, header: Line) -> list[str]:
+    """The sections that list an index. Below the header, those of unknown names count too."""
+    if "*" not in source.text:
+        return []
+    text, found, heading, name = source.text.translate(_PUNCTUATION), [], 0, ""
+    for comment in _COMMENT_LINE.finditer(text):
+        if named := _HEADING.fullmatch(comment[1]):
+            word = named[1] or named[2]
+            if word.upper() in _SECTIONS or (
+                not name and comment[1][0].isupper() and word.isupper()
+            ):
+                heading, name = comment.start(), word.upper()
+        elif name and _INDEX.fullmatch(comment[1]):
+            number = text.count("\n", 0, heading) + 1
+            if name in _SECTIONS or number > header.number:
+                found.append(
+                    f"{_SECTIONS.get(name, 'an unknown section')} (*{name}, line {number})"
+                )
+            name = ""
+    return found
 
 
 def _tidied(source: Source) -> Source:
@@ -87,7 +124,7 @@ def _take(source: Source, after: Line | None, count: int, what: str) -> tuple[li
                 f"line {line.number}: expected {what}, {count} number(s) in all, but found "
                 f"{quoted(line.text)} (read as an SDPA file)"
             )
-    raise InvalidProblem(f"the file ends before {what}, or is no SDPA or SeDuMi file")
+    raise InvalidProblem(f"the file ends before {what}, or is no SDPA, CBF or SeDuMi file")
 
 
 def _whole(words: list[str], line: Line, what: str) -> list[int]:
@@ -125,10 +162,16 @@ def _is_dense(source: Source, header: Line, m: int, sizes: Indices) -> bool:
     return sum(len(words) == 5 for words in lines) < len(lines) / 2
 
 
-def _read_sparse(source: Source, header: Line, m: int, sizes: Indices) -> tuple[Array, ...]:
+def _read_sparse(
+    source: Source, header: Line, m: int, sizes: Indices
+) -> tuple[list[Array], list[str]]:
+    """The entries, without the rows that are indicator constraints; and a note of those."""
     rows = read_rows(source, header, _COLUMNS)
     source.limits.check_nonzeros(2 * len(rows.values))
-    matrix, block = rows.indices(0, m + 1, "matrix", 0), rows.indices(1, len(sizes), "block")
+    block, numbers = rows.indices(1, len(sizes), "block"), rows.values[:, :1]
+    is_indicator = (numbers[:, 0] < 0) & (sizes[block] < 0)
+    numbers = np.where(is_indicator[:, None], -numbers, numbers)
+    matrix = replace(rows, values=numbers).indices(0, m + 1, "matrix", 0)
     i, j = (rows.indices(k, int(abs(sizes).max()), _COLUMNS[k]) for k in (2, 3))
     for is_wrong, cause in [
         (np.maximum(i, j) >= abs(sizes)[block], "is outside its block"),
@@ -139,18 +182,13 @@ def _read_sparse(source: Source, header: Line, m: int, sizes: Indices) -> tuple[
             raise InvalidProblem(f"{rows.locate(k)}: the entry ({i[k] + 1}, {j[k] + 1}) {cause}")
     starts = (np.cumsum(abs(sizes)) - abs(sizes))[block]
     row, col = starts + np.minimum(i, j), starts + np.maximum(i, j)
-    _refuse_repeats(rows, np.stack([col, row, matrix]))
-    return matrix, row, col, rows.values[:, 4]
-
-
-def _refuse_repeats(rows: Rows, keys: Indices) -> None:
-    order = np.lexsort(keys)
-    if (is_repeat := (np.diff(keys[:, order]) == 0).all(axis=0)).any():
-        k = int(is_repeat.argmax())
-        raise InvalidProblem(
-            f"{rows.locate(int(order[k]))} and {rows.locate(int(order[k + 1]))} give the same "
-            "entry, or its mirror image; some solvers add them and others keep one, so list it once"
-        )
+    refuse_repeats(rows, np.stack([col, row, np.where(is_indicator, -matrix, matrix)]))
+    entries = [matrix, row, col, rows.values[:, 4]]
+    if not is_indicator.any():
+        return entries, []
+    is_kept, where = ~np.isin(row, row[is_indicator]), rows.locate(int(is_indicator.argmax()))
+    note = f"indicator constraints (a negative matrix number, {where})"
+    return [each[is_kept] for each in entries], [note]
 
 
 def _read_dense(source: Source, header: Line, m: int, sizes: Indices) -> tuple[Array, ...]:
