@@ -68,12 +68,29 @@ def communities(rng, hardship):
     return _trial(request | {"model": "modularity"}, C, factor=-1 / A.sum() / 2, is_on_signs=True)
 
 
+def _offset(rng, matrix):
+    """None, one that all but cancels the terms, or one that dwarfs them."""
+    return float(rng.choice([0, -matrix.sum() / 4, 1e9 * abs(matrix).max()]))
+
+
 def qubo(rng, hardship):
     given, sign = _matrix(rng, (rng.integers(2, 9),) * 2, hardship), int(rng.choice([1, -1]))
     request = {"kind": "qubo", "Q": given, "sense": "min" if sign > 0 else "max"}
     Q = (exact(given) + exact(given.T)) / 2
     C = sign * _bordered(Q, Q.sum(axis=0))
-    return _trial(request, C, offset=Q.sum() / 4, factor=Fraction(sign, 4), is_on_signs=True)
+    request["offset"] = _offset(rng, given)
+    offset = Q.sum() / 4 + Fraction(request["offset"])
+    return _trial(request, C, offset=offset, factor=Fraction(sign, 4), is_on_signs=True)
+
+
+def ising(rng, hardship):
+    n, sign = rng.integers(1, 9), int(rng.choice([1, -1]))
+    given = _matrix(rng, (n + 1, n), hardship)
+    J, h, offset = given[:n], given[n] * rng.integers(2), _offset(rng, given)
+    sense = "min" if sign > 0 else "max"
+    request = {"kind": "ising", "J": J, "h": h, "offset": offset, "sense": sense}
+    C = sign * _bordered((exact(J) + exact(J.T)) / 2, exact(h) / 2)
+    return _trial(request, C, offset=Fraction(offset), factor=sign, is_on_signs=True)
 
 
 def z2_sync(rng, hardship):
@@ -193,6 +210,6 @@ def sdpa(rng, hardship):
 
 
 KINDS = [
-    maxcut, communities, qubo, z2_sync, phase_sync, orthogonal_cut, rotation_sync, permutation_sync,
-    phase_retrieval, robust_pca, cut_norm, trust_region, sdp, sdpa,
+    maxcut, communities, qubo, ising, z2_sync, phase_sync, orthogonal_cut, rotation_sync,
+    permutation_sync, phase_retrieval, robust_pca, cut_norm, trust_region, sdp, sdpa,
 ]  # fmt: skip

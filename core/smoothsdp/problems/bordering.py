@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from smoothsdp.arrays import Array, Sparse
+from smoothsdp.arrays import Array, Sparse, magnitudes
 from smoothsdp.inputs.matrices import AnyStorage
 from smoothsdp.low_rank import LowRank
 
@@ -19,6 +19,14 @@ def bordered(matrix: AnyStorage, column: Array) -> AnyStorage:
         whole[:n, :n], whole[:-1, -1], whole[-1, :-1] = matrix, column, column.conj()
         return whole
     return _bordered_sparse(matrix, column)
+
+
+def total_size(matrix: AnyStorage) -> float:
+    """The sum of the sizes of all terms, by which the roundoff in summing them is bounded."""
+    if isinstance(matrix, LowRank):
+        parts = abs(matrix.sparse), abs(matrix.factor), abs(matrix.weights)
+        return float((LowRank(*parts) @ np.ones(matrix.shape[1])).sum())
+    return float((magnitudes(matrix) @ np.ones(matrix.shape[1])).sum())
 
 
 def _bordered_sparse(matrix: Sparse, column: Array) -> Sparse:

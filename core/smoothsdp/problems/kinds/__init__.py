@@ -4,6 +4,7 @@ from smoothsdp.problems.base import Problem
 from smoothsdp.problems.kinds.communities import Communities
 from smoothsdp.problems.kinds.cut_norm import CutNorm
 from smoothsdp.problems.kinds.general import GeneralSdp
+from smoothsdp.problems.kinds.ising import Ising
 from smoothsdp.problems.kinds.maxcut import MaxCut
 from smoothsdp.problems.kinds.orthogonal_cut import OrthogonalCut
 from smoothsdp.problems.kinds.permutation_sync import PermutationSync
@@ -19,6 +20,7 @@ KINDS: dict[str, type[Problem]] = {
     "sdp": GeneralSdp,
     "maxcut": MaxCut,
     "qubo": Qubo,
+    "ising": Ising,
     "communities": Communities,
     "z2_sync": Z2Sync,
     "phase_sync": PhaseSync,

@@ -1,19 +1,17 @@
-"""QUBO: minimise or maximise xᵀQx over x in {0,1}ⁿ."""
+"""QUBO: minimise or maximise xᵀQx + offset over x in {0,1}ⁿ."""
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from smoothsdp.arrays import Reals, is_complex, magnitudes
+from smoothsdp.arrays import Reals, is_complex
 from smoothsdp.errors import InvalidProblem
-from smoothsdp.inputs.matrices import QuboMatrix
-from smoothsdp.inputs.reading import FieldReading
+from smoothsdp.inputs.models import BinaryModel, Offset, checked_offset, stated
+from smoothsdp.inputs.reading import FieldReading, Reading
 from smoothsdp.inputs.symmetry import symmetric_cost
-from smoothsdp.low_rank import LowRank
 from smoothsdp.problems.answers import are_whole, array_in, require
 from smoothsdp.problems.base import Example, Problem
-from smoothsdp.problems.bordering import bordered
+from smoothsdp.problems.bordering import bordered, total_size
 from smoothsdp.result import Answer
 from smoothsdp.solver.linalg.costs import as_cost
 from smoothsdp.solver.linalg.roundoff import long_gamma
@@ -23,7 +21,7 @@ from smoothsdp.solver.sdp import Sdp
 
 
 class Qubo(Problem):
-    """The best x in {0,1}ⁿ for xᵀQx, with a bound that no x beats."""
+    """The best x in {0,1}ⁿ for xᵀQx + offset, with a bound that no x beats."""
 
     main_input = "Q"
     examples = (
@@ -35,9 +33,19 @@ class Qubo(Problem):
     )
 
     kind: Literal["qubo"]
-    Q: QuboMatrix
-    """Any square matrix: Q_ij and Q_ji both count, and the diagonal holds the linear terms."""
+    Q: BinaryModel
+    """A model file, or any square matrix: Q_ij and Q_ji both count, and the diagonal holds the
+    linear terms."""
     sense: Literal["min", "max"] = "min"
+    """If it is left out, a model file's own sense holds."""
+    offset: Offset = 0.0
+    """A constant that is added to every value and bound, beside a model file's own."""
+
+    def model_post_init(self, reading: Reading | None, /) -> None:
+        """Afterwards the fields hold all that a model file said, and so are all that is stored."""
+        if model := stated(self.Q):
+            self.sense = model.sense_with(self, FieldReading(reading or Reading(), "Q"))
+            self.Q, self.offset = model.terms, checked_offset(self.offset + model.offset, "offset")
 
     def check(self, field: FieldReading) -> None:
         if is_complex(self.Q):
@@ -51,13 +59,9 @@ class Qubo(Problem):
         """With x = (1 + t·s)/2 for signs s and t, xᵀQx = ¼(1ᵀQ1 + 2t·sᵀQ1 + sᵀQs)."""
         Q, n, sign = self.Q, self.Q.shape[0], 1.0 if self.sense == "min" else -1.0
         sums = Q @ np.ones(n, np.longdouble)
-        if isinstance(Q, LowRank):
-            sizes = replace(Q, sparse=abs(Q.sparse), factor=abs(Q.factor), weights=abs(Q.weights))
-        else:
-            sizes = magnitudes(Q)
-        error = 2 * long_gamma(3 * n) * float((sizes @ np.ones(n)).sum())
+        error = 2 * long_gamma(3 * n) * total_size(Q) + 2 * long_gamma(1) * abs(self.offset)
         cost = as_cost(bordered(Q * sign, sign * sums.astype(float)))
-        return Sdp(cost, self.manifold(), float(sums.sum()) / 4, sign / 4, error)
+        return Sdp(cost, self.manifold(), float(sums.sum() / 4 + self.offset), sign / 4, error)
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
         def answer(signs: Reals) -> Answer:
@@ -68,9 +72,9 @@ class Qubo(Problem):
 
     @property
     def has_whole_values(self) -> bool:
-        return are_whole(self.Q, is_form=True)
+        return are_whole(self.Q, is_form=True) and are_whole(np.array([self.offset]))
 
     def evaluate(self, answer: Answer) -> float:
         x = array_in(answer.x, (self.Q.shape[0],))
         require(np.isin(x, (0, 1)).all(), "an entry of x is neither 0 nor 1")
-        return float(x @ (self.Q @ x.astype(np.longdouble)))
+        return float(x @ (self.Q @ x.astype(np.longdouble)) + self.offset)
