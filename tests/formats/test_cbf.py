@@ -217,7 +217,8 @@ SUM = "OBJACOORD|2|0 1|1 1"
         (cbf("VAR|1 1|F 1|OBJACOORD|1|0 1"), "unbounded"),
         (cbf("VAR|1 1|F 1|CON|2 1|L= 2|ACOORD|2|0 0 1|1 0 1|BCOORD|1|0 1"), "infeasible"),
         # Its dual is infeasible too, which must not make it unbounded.
-        (cbf("VAR|2 2|F 1|L+ 1|CON|1 1|L- 1|OBJACOORD|1|0 1|ACOORD|1|0 1 1|BCOORD|1|0 1"), "infeasible"),
+        (cbf("VAR|2 2|F 1|L+ 1|CON|1 1|L- 1|OBJACOORD|1|0 1|ACOORD|1|0 1 1|BCOORD|1|0 1"),
+         "infeasible"),
     ],
 )  # fmt: skip
 def test_a_status_without_an_optimum_is_that_of_the_files_own_problem(text, status):
