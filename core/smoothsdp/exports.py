@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -78,6 +78,25 @@ def answer_table(result: Result) -> dict[str, Array]:
         else:
             table[heading] = column
     return table
+
+
+class Head(NamedTuple):
+    title: str
+    """It says what is left out."""
+    headings: list[str]
+    rows: list[tuple[Any, ...]]
+
+
+def answer_head(result: Result, most_rows: int, most_columns: int) -> Head:
+    table = answer_table(result)
+    columns = list(table.values())[:most_columns]
+    sizes = {"rows": (most_rows, len(columns[0])), "columns": (most_columns, len(table))}
+    cuts = [f"{most} of {size:,} {name}" for name, (most, size) in sizes.items() if size > most]
+    return Head(
+        "The answer" + (f" (the first {' and '.join(cuts)})" if cuts else ""),
+        list(table)[:most_columns],
+        list(zip(*(column[:most_rows].tolist() for column in columns), strict=True)),
+    )
 
 
 def csv_pieces(result: Result) -> Iterator[bytes]:

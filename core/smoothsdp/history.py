@@ -12,10 +12,14 @@ _SPACING = 1.05
 class History:
     def __init__(self, earlier_seconds: float = 0.0) -> None:
         self._began = time.monotonic() - earlier_seconds
+        self._estimate: float | None = None
         self.samples: list[Sample] = []
 
     def note(self, progress: Progress) -> Sample | None:
         """The new sample, if this is worth one."""
+        # The rounding reports the proven gap, which includes the proof's margin and so would jump.
+        if progress.phase != "rounding" or self._estimate is None:
+            self._estimate = progress.gap
         seconds = time.monotonic() - self._began
         if len(self.samples) >= _DENSE_SAMPLES and progress.phase != "rounding":
             last = self.samples[-1]
@@ -27,7 +31,7 @@ class History:
                 rank=progress.rank,
                 objective=progress.objective,
                 gradient_norm=progress.gradient_norm,
-                gap=progress.gap,
+                gap=self._estimate,
             )
         )
         return self.samples[-1]

@@ -3,7 +3,7 @@
 from datetime import datetime
 from enum import StrEnum
 
-from smoothsdp.result import Notice, Record, Summary
+from smoothsdp.result import Input, Notice, Record, Summary
 from smoothsdp.solver.control import Phase
 
 
@@ -40,6 +40,8 @@ class JobError(Record):
 class JobStatus(Record):
     id: str
     kind: str
+    input: Input | None = None
+    """What was understood. Null for a stored job from before that was recorded."""
     state: JobState
     attempts: int
     """How often a worker has begun the job."""

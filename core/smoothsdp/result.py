@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from smoothsdp import archive
-from smoothsdp.arrays import Array
+from smoothsdp import archive, verdict
+from smoothsdp.arrays import Array, hermitian
 
 
 def _nested(depth: int, kind: str | list[str] = "number") -> dict[str, Any]:
@@ -64,6 +64,23 @@ class Notice(Record):
     message: str
 
 
+class Input(Record):
+    """What was understood of the main input, such as the graph of a `maxcut`."""
+
+    filename: str | None = None
+    """As its sender gave it, without folders or control characters. Null where there is none."""
+    format: str
+    """That of its file, or `json` where it stood in the request."""
+    n: int
+    """The nodes of a graph, the rows of a matrix, or the size of X in a file of an SDP."""
+    columns: int | None = None
+    """Those of a matrix that is not square."""
+    edges: int | None = None
+    """The edges of a graph, once repeats are merged; or the measurements."""
+    entries: int | None = None
+    """The non-zero entries of a matrix; or those of an SDP's matrices, in one triangle."""
+
+
 class Description(Record):
     """What was understood of a request."""
 
@@ -76,6 +93,7 @@ class Description(Record):
     """The format of the main input: that of its file, or `json` where it stood in the request."""
     manifold: str
     warnings: list[Notice]
+    input: Input | None = None
 
 
 class CertificateSummary(Record):
@@ -275,6 +293,30 @@ class Result(_Outcome):
     ray: Ray | None = None
     Y: Annotated[Array, _ARRAY, _real_or_complex(2)]
     """n rows of `rank` numbers."""
+
+    @property
+    def X(self) -> Array:
+        """YYᴴ. Its n² numbers are computed each time."""
+        product: Array = self.Y @ hermitian(self.Y)
+        return product
+
+    def __repr__(self) -> str:
+        return verdict.as_text(self.summary(), *self._further_rows())
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return verdict.as_html(self.summary(), *self._further_rows())
+
+    def _further_rows(self) -> list[tuple[str, str]]:
+        """Where the arrays are, and the warnings."""
+        arrays = {f"rounding.{name}": value for name, value in self.rounding or ()} | {"Y": self.Y}
+        shapes = [
+            f"{name} ({'×'.join(map(str, value.shape))})"
+            for name, value in arrays.items()
+            if isinstance(value, np.ndarray)
+        ]
+        return [("arrays", ", ".join(shapes)), *(("warning", w.message) for w in self.warnings)]
 
     def summary(self) -> Summary:
         return Summary.model_validate(self.model_dump())

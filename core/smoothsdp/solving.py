@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -33,7 +33,7 @@ _PRODUCTS_A_ROUNDING = 2000
 
 
 def solve(
-    problem: Problem | Mapping[str, Any] | None = None,
+    problem: Any = None,
     /,
     *,
     on_progress: Callable[[Progress], None] | None = None,
@@ -42,8 +42,9 @@ def solve(
 ) -> Result:
     """Solve a problem, certify the solution and round it.
 
-    `problem` and the keywords are the fields of `POST /solve`, as for `validate`; or `problem` is
-    what `validate` returned. Raises `InvalidProblem` for a request that the service would refuse.
+    `problem` is the kind's main input, as in `solve(graph, kind="maxcut")`; or a mapping of the
+    fields of `POST /solve`, to which the keywords add; or what `validate` returned. Raises
+    `InvalidProblem` for a request that the service would refuse.
     Setting `cancel`, from another thread or a signal handler, ends the solve with what it has.
     """
     if not isinstance(problem, Problem):

@@ -1,8 +1,13 @@
-"""What a result says, in a plain sentence or two."""
+"""What a result says, in a plain sentence or two and a few figures."""
+
+from __future__ import annotations
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from html import escape
+from typing import TYPE_CHECKING
 
-from smoothsdp.result import RoundingSummary, Status, Summary
+if TYPE_CHECKING:  # A result prints itself by this module.
+    from smoothsdp.result import Input, RoundingSummary, Status, Summary
 
 # For each kind: what is chosen, and what it is judged by.
 _WORDS = {
@@ -20,10 +25,10 @@ _WORDS = {
     "trust_region": ("step", "a value"),
 }
 _EARLY = {
-    Status.TIME_LIMIT: "the time ran out",
-    Status.RANK_LIMIT: "the rank limit was reached",
-    Status.STALLED: "the solve stalled",
-    Status.CANCELLED: "the job was cancelled",
+    "time_limit": "the time ran out",
+    "rank_limit": "the rank limit was reached",
+    "stalled": "the solve stalled",
+    "cancelled": "the job was cancelled",
 }
 _DIGITS = 7
 # An unfinished Y whose violation is below this is not worth a word of caution.
@@ -31,9 +36,9 @@ _MET = 1e-9
 
 
 def verdict(summary: Summary) -> str:
-    if summary.ray and summary.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+    if summary.ray and summary.status in ("infeasible", "unbounded"):
         return _of_ray(summary.status, summary.ray.violation)
-    if summary.status in (Status.INFEASIBLE, Status.UNBOUNDED):  # The job's summary has no ray.
+    if summary.status in ("infeasible", "unbounded"):  # The job's summary has no ray.
         return f"The problem appears to be {summary.status}; the result's ray says how surely."
     early, bound = _EARLY.get(summary.status), summary.certificate.bound
     if bound is None:
@@ -44,15 +49,70 @@ def verdict(summary: Summary) -> str:
     if summary.rounding and summary.rounding.is_optimal:
         return f"{sentence} This answer is {of_answer(summary.rounding)}."
     if summary.rounding and summary.rounding.is_optimal is False:
-        state = "The relaxation is solved, but this" if summary.status == Status.OPTIMAL else "This"
+        state = "The relaxation is solved, but this" if summary.status == "optimal" else "This"
         return f"{sentence} {state} answer is not proven best."
     return sentence
+
+
+def figures(summary: Summary) -> dict[str, str]:
+    certificate, stats = summary.certificate, summary.stats
+    scope = " (of the relaxation)" if summary.rounding else ""
+    lines = {"status": summary.status.value + scope, "objective": number(summary.objective)}
+    if certificate.bound is not None:
+        bound = outward(certificate.bound, summary.sense == "max")
+        lines["bound"] = f"{bound}, a relative gap of {certificate.relative_gap:.1e}"
+    if summary.rounding:
+        lines["answer"] = f"{number(summary.rounding.value)}, {of_answer(summary.rounding)}"
+    lines["lambda_min"] = f"{certificate.lambda_min:.2e} or more, by {certificate.method}"
+    lines["rank"] = str(summary.rank)
+    lines["seconds"] = f"{stats.solve_seconds + stats.rounding_seconds:.2f}"
+    return lines
+
+
+def as_text(summary: Summary, *further: tuple[str, str]) -> str:
+    """The verdict, and under it the figures and any further rows."""
+    rows = [
+        f"  {name:<11}{printable(text)}" for name, text in (*figures(summary).items(), *further)
+    ]
+    return "\n".join([verdict(summary), *rows])
+
+
+def as_html(summary: Summary, *further: tuple[str, str]) -> str:
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(printable(text))}</td></tr>"
+        for name, text in (*figures(summary).items(), *further)
+    )
+    return f"<p><strong>{escape(verdict(summary))}</strong></p><table>{rows}</table>"
+
+
+def printable(text: str) -> str:
+    """A node's name must not reach the terminal as a control sequence."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def of_input(read: Input) -> str:
+    """Its format and its counts, without the file's name."""
+    if read.edges is not None:
+        counts = [_counted(read.n, "node", "nodes"), _counted(read.edges, "edge", "edges")]
+    else:
+        counts = [f"n = {read.n:,}" if read.columns is None else f"{read.n:,}×{read.columns:,}"]
+        counts += [] if read.entries is None else [_counted(read.entries, "entry", "entries")]
+    return f"read as {read.format}: {', '.join(counts)}"
+
+
+def named(read: Input) -> str:
+    return f"{read.filename}, {of_input(read)}" if read.filename else of_input(read)
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count:,} {one if count == 1 else several}"
 
 
 def standing(summary: Summary) -> str:
     """The status in a word or two, with `optimal` kept for an answer that is proven best."""
     is_open = summary.rounding and not summary.rounding.is_optimal
-    return "relaxation solved" if is_open and summary.status == Status.OPTIMAL else summary.status
+    return "relaxation solved" if is_open and summary.status == "optimal" else summary.status
 
 
 def of_answer(rounding: RoundingSummary) -> str:
@@ -64,12 +124,12 @@ def of_answer(rounding: RoundingSummary) -> str:
 
 
 def _of_ray(status: Status, violation: float) -> str:
-    if status == Status.INFEASIBLE and violation:
+    if status == "infeasible" and violation:
         return (
             f"No X with a trace below {outward(0.999999 / violation, False)} meets the "
             "constraints, as the result's ray shows. It is not exact, and so leaves larger X open."
         )
-    if status == Status.INFEASIBLE:
+    if status == "infeasible":
         return "No X meets the constraints; the result has a ray that shows it."
     if violation:
         return (
@@ -82,7 +142,7 @@ def _of_ray(status: Status, violation: float) -> str:
 def _miss(summary: Summary) -> str:
     certificate = summary.certificate
     share = certificate.infeasibility if certificate.violation is None else certificate.violation
-    if summary.status in (Status.OPTIMAL, Status.CONVERGED) or share <= _MET:
+    if summary.status in ("optimal", "converged") or share <= _MET:
         return ""
     return f", but Y misses a constraint by {share:.1e} of its size"
 

@@ -45,7 +45,7 @@ def admit(body: IO[bytes], errand: Errand, settings: Settings, limits: Limits) -
     reading.find_solution = partial(_find_solution, settings, limits, errand.owner)
     files: dict[str, bytes] = {}
     if errand.boundary:
-        request, files = read_form(body, errand.boundary, limits)
+        request, files, reading.upload_names = read_form(body, errand.boundary, limits)
     elif (data := body.read()).strip():
         source = Source(data, limits)
         request = json_text.read(source).value

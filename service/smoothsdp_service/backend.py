@@ -75,7 +75,9 @@ class Backend:
     def _enqueue(self, ticket: Ticket, admitted: Admitted) -> JobRecord:
         found = admitted.description
         assert found is not None
-        record = self.jobs.create(ticket, found.kind, found.warnings, admitted.fingerprint)
+        record = self.jobs.create(
+            ticket, found.kind, found.warnings, admitted.fingerprint, found.input
+        )
         if record.id == ticket.job_id:
             self._publisher.publish(record.id)
             about(record.id, _log).info("accepted: %s, n = %d", found.kind, found.n)

@@ -26,13 +26,18 @@ class _Part:
 
 def read_form(
     body: IO[bytes], boundary: bytes, limits: Limits
-) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The request's fields, and the files that they can refer to."""
+) -> tuple[dict[str, Any], dict[str, bytes], dict[str, str]]:
+    """The request's fields, the files that they can refer to, and the names of those files."""
     known = {name for kind in KINDS.values() for name in kind.model_fields}
     take_files = {name for kind in KINDS.values() for name in kind.file_fields()}
     fields: dict[str, Any] = {}
     files: dict[str, bytes] = {}
-    for name, (is_file, data) in _named_parts(body, boundary).items():
+    filenames: dict[str, str] = {}
+    for name, (filename, data) in _named_parts(body, boundary).items():
+        is_file = filename is not None
+        # Only a filename marks a part as a file, so for an array a client repeats the part's name.
+        if filename and (name in known or filename != name):
+            filenames[name] = filename
         # A file pasted into a text part, as `curl -F 'graph=<G1'` sends it, has several lines.
         if name in take_files and (is_file or re.match(rb"\s*[^\s\[{][^\r\n]*[\r\n]", data)):
             fields[name], files[name] = {"file": name}, data
@@ -40,7 +45,7 @@ def read_form(
             files[name] = data
         else:
             fields[name] = _value(name, data, limits)
-    return fields, files
+    return fields, files, filenames
 
 
 def _value(name: str, data: bytes, limits: Limits) -> Any:
@@ -54,9 +59,9 @@ def _value(name: str, data: bytes, limits: Limits) -> Any:
         return source.text.strip()
 
 
-def _named_parts(body: IO[bytes], boundary: bytes) -> dict[str, tuple[bool, bytes]]:
-    """For each name, whether the part is a file, and its content. Blank inputs are left out."""
-    named: dict[str, tuple[bool, bytes]] = {}
+def _named_parts(body: IO[bytes], boundary: bytes) -> dict[str, tuple[str | None, bytes]]:
+    """For each name, the filename if it is a file, and the content. Blank inputs are left out."""
+    named: dict[str, tuple[str | None, bytes]] = {}
     for part in _split(body, boundary):
         parameters = parse_options_header(part.disposition)[1]
         if b"name" not in parameters:
@@ -64,9 +69,15 @@ def _named_parts(body: IO[bytes], boundary: bytes) -> dict[str, tuple[bool, byte
         name, data = parameters[b"name"].decode(errors="replace"), part.content.getvalue()
         if name in named:
             raise InvalidProblem("the form has two parts of this name; send one", name[:60])
-        if data or parameters.get(b"filename"):
-            named[name] = (b"filename" in parameters, data)
+        filename = parameters.get(b"filename")
+        if data or filename:
+            named[name] = (None if filename is None else _unescaped(filename), data)
     return named
+
+
+def _unescaped(filename: bytes) -> str:
+    """Browsers and curl write a quotation mark as %22, and leave every other % as it is."""
+    return filename.decode(errors="replace").replace("%22", '"')
 
 
 def _split(body: IO[bytes], boundary: bytes) -> list[_Part]:

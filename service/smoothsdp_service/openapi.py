@@ -57,12 +57,22 @@ REQUEST_BODY = {
 }
 
 
+def _defaults_in_words(schema: dict[str, Any]) -> None:
+    """openapi-typescript makes a field with a `default` required, even in a request."""
+    for field in schema.get("properties", {}).values():
+        if (default := field.pop("default", None)) is not None:
+            said = field.get("description", "")
+            field["description"] = f"{said} Default: `{json.dumps(default)}`.".lstrip()
+
+
 def describe(app: FastAPI) -> dict[str, Any]:
     spec = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
     models = [(model, "validation") for model in (*KINDS.values(), ProblemDetails)]
     definitions = models_json_schema(models, ref_template=_SCHEMAS + "{model}")[1]["$defs"]  # type: ignore[arg-type]
+    for name in definitions.keys() - {ProblemDetails.__name__}:
+        _defaults_in_words(definitions[name])
     schemas = spec["components"]["schemas"] | definitions
     for operation in (each for path in spec["paths"].values() for each in path.values()):
         if "security" in operation:  # A service without keys needs none.

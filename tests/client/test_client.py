@@ -10,7 +10,9 @@ import pytest
 from scipy import sparse
 
 import smoothsdp
+import smoothsdp.problems
 from smoothsdp import AsyncClient, Client, JobFailed, ServiceError
+from smoothsdp.client.encoding import MAIN_INPUTS
 from support import graphs
 from support.processes import ROOT, TINY, busy_request, free_port
 
@@ -87,6 +89,21 @@ def test_the_client_takes_what_the_library_takes(client, name):
     assert smoothsdp.verify(REQUESTS[name], there)
     if here.rounding and here.rounding.nodes is not None:
         assert there.rounding.nodes.tolist() == here.rounding.nodes.tolist()
+
+
+def test_the_main_input_may_come_first(client):
+    assert MAIN_INPUTS == smoothsdp.problems.MAIN_INPUTS
+    assert client.solve(GRAPH, kind="maxcut").rounding.value == 12
+    assert client.validate(np.eye(3), constraints={"type": "trace"}).n == 3
+
+
+def test_a_file_keeps_its_name_and_an_array_gets_none(client, tmp_path):
+    (path := tmp_path / 'größe "1" 5%.txt').write_bytes(PETERSEN.read_bytes())
+    with path.open("rb") as file:
+        for graph in (path, str(path), {"file": path}, file):
+            assert client.validate(graph, kind="maxcut").input.filename == path.name
+    assert client.submit(path, kind="maxcut").input == smoothsdp.validate(path, kind="maxcut").input
+    assert client.validate(GRAPH, kind="maxcut").input.filename is None
 
 
 def test_frames_keep_their_meaning(client):

@@ -4,7 +4,10 @@ import json
 import os
 import pty
 import signal
+import socket
 import subprocess
+import sys
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
@@ -53,6 +56,33 @@ def test_the_summary_json_and_the_answer_as_a_table(where, tmp_path):
     assert (tmp_path / "a.csv").read_text() == table
 
 
+def test_the_input_the_head_of_the_answer_and_how_to_save_it(where):
+    said = run("solve", *PETERSEN, *where).stdout
+    assert "petersen.gset, read as gset: 10 nodes, 15 edges" in said
+    *rows, advice = said.partition("The answer (the first 5 of 10 rows):\n")[2].splitlines()
+    assert [row.split()[0] for row in rows] == ["node", "1", "2", "3", "4", "5"]
+    assert "--out answer.csv" in advice
+
+
+def test_a_graph_in_json_is_not_taken_for_a_request(where):
+    links = {"nodes": [{"id": 1}, {"id": 2}], "links": [{"source": 1, "target": 2}]}
+    text = json.dumps({"directed": False, "graph": {}, **links})
+    assert "2 nodes, 1 edge\n" in run("solve", "-", "-k", "maxcut", *where, input=text).stdout
+
+
+@pytest.mark.parametrize("words", [[], ["solve"], ["jobs"], ["jobs", "result"]])
+def test_h_is_help(words):
+    done = run(*words, "-h")
+    assert (done.exit_code, done.stdout) == (0, run(*words, "--help").stdout)
+
+
+def test_a_short_id_of_two_jobs_deletes_neither(monkeypatch):
+    twins = [SimpleNamespace(id=f"abcd{k}") for k in (1, 2)]
+    monkeypatch.setattr(smoothsdp.Client, "jobs", lambda *_, **__: twins)
+    monkeypatch.setattr(smoothsdp.Client, "delete", None)
+    assert "2 jobs start with abcd" in run("jobs", "delete", "abcd").output
+
+
 def test_further_fields_and_files(where):
     fields = ["-F", f"g=@{EXAMPLES / 'gradient.csv'}", "-F", "radius=2", "-F", "options.seed=1"]
     zero = json.dumps({"shape": [10, 10], "row": [], "col": [], "data": []})
@@ -92,10 +122,45 @@ def test_jobs(service):
     run("solve", *PETERSEN, *url)
     (job,) = json.loads(run("jobs", *url, "--limit", 1, "--json").stdout)
     assert run("jobs", *url).stdout.startswith(job["id"])
+    assert "[petersen.gset, read as gset: 10 nodes, 15 edges]" in run("jobs", *url).stdout
     assert run("jobs", "result", job["id"], *url).stdout.startswith("No cut")
-    assert "succeeded" in run("jobs", *url, "cancel", job["id"]).stdout
-    assert run("jobs", "delete", job["id"], *url).exit_code == 0
+    assert run("jobs", "result", short := job["id"][:8], *url).stdout.startswith("No cut")
+    assert "succeeded" in run("jobs", *url, "cancel", short).stdout
+    assert "at least 4 letters" in run("jobs", "delete", short[0], *url).output
+    assert run("jobs", "delete", short, *url).exit_code == 0
+    assert "there is no job" in run("jobs", "result", short, *url).output
     assert "there is no job" in run("jobs", "result", job["id"], *url).output
+
+
+@pytest.mark.parametrize("module", ["typer", "pydantic", "numpy", "numba"])
+def test_ctrl_c_during_an_import(module):
+    script = f"""
+import os, sys
+sys.addaudithook(lambda e, a: e == "import" and a[0] == "{module}" and os.kill(os.getpid(), 2))
+from smoothsdp_service.cli import main
+main()"""
+    done = subprocess.run([sys.executable, "-c", script, "solve", *PETERSEN], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")
+
+
+def test_ctrl_c_while_reading_and_while_a_service_is_silent(tmp_path):
+    def interrupted(words, reached):
+        with (
+            subprocess.Popen(
+                [*SMOOTHSDP, *words], stderr=subprocess.PIPE, env=clean_environment()
+            ) as process,
+            reached(),
+        ):
+            process.send_signal(signal.SIGINT)
+            return process.wait(30), process.stderr.read()
+
+    os.mkfifo(pipe := tmp_path / "pipe")
+    assert interrupted(["solve", pipe, "-k", "maxcut"], lambda: pipe.open("wb")) == (130, b"")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(120)
+        url = ["--url", f"127.0.0.1:{server.getsockname()[1]}"]
+        for words in (["solve", *PETERSEN], ["jobs", "result", "a" * 32]):
+            assert interrupted([*words, *url], lambda: server.accept()[0]) == (130, b"")
 
 
 def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_best_so_far(where, tmp_path):

@@ -45,6 +45,17 @@ def test_each_example_in_the_spec_is_solved_and_answered_as_specified(service, n
     assert result["status"] == "optimal"
 
 
+def test_no_field_of_a_request_has_a_default_that_would_make_it_required_in_typescript():
+    schemas, seen, pending = SPEC["components"]["schemas"], set(), [BODIES]
+    while pending:
+        names = set(re.findall(r'#/components/schemas/(\w+)"', json.dumps(pending.pop()))) - seen
+        seen |= names
+        pending += [schemas[name] for name in names]
+    fields = {(name, k): v for name in seen for k, v in schemas[name].get("properties", {}).items()}
+    assert [place for place, field in fields.items() if "default" in field] == []
+    assert fields["Options", "tolerance"]["description"].endswith("Default: `1e-06`.")
+
+
 def test_the_docs_page_loads_everything_from_the_service(service):
     links = re.findall(r'(?:src|href)="([^"]+)"', service.get("/docs").text)
     assert len(links) >= 2

@@ -6,9 +6,11 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from smoothsdp.problems import KINDS
 from support import graphs
 from support.processes import ROOT, TINY, Client, Processes, find_parts, slow_request
 
@@ -66,8 +68,8 @@ def photograph(page, name):
         page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
 
 
-def upload(page, data):
-    file = {"name": "graph.csv", "mimeType": "text/csv", "buffer": data}
+def upload(page, data, name="graph.csv"):
+    file = {"name": name, "mimeType": "text/csv", "buffer": data}
     page.locator("fieldset:enabled input[type=file]").set_input_files(file)
     page.get_by_role("button", name="Solve").click()
 
@@ -75,10 +77,10 @@ def upload(page, data):
 def test_from_an_upload_to_a_download_with_names_that_stay_text(page):
     upload(page, f"from,to,w\n{HOSTILE},b,oops\n".encode())
     expect(page.get_by_role("alert")).to_contain_text("line 2: the weight 'oops'")
-    upload(page, f"from,to\n{HOSTILE},=b\n=b,c\nc,{HOSTILE}\n{HOSTILE},c\n".encode())
+    upload(page, f"from,to\n{HOSTILE},=b\n=b,c\nc,{HOSTILE}\n{HOSTILE},c\n".encode(), HOSTILE)
     verdict = r"No cut exceeds 2\.25\d*; this one is 2, within 12%\. This answer is proven best\."
     expect(page.locator("#verdict")).to_have_text(re.compile(verdict))
-    for part in ("#answer", ".warnings"):
+    for part in ("#answer", ".warnings", "#input"):
         expect(page.locator(part)).to_contain_text(HOSTILE)
     assert (page.locator("img").count(), page.locator("svg").count()) == (0, 3)
     with page.expect_download() as download:
@@ -86,6 +88,7 @@ def test_from_an_upload_to_a_download_with_names_that_stay_text(page):
     assert "\n'=b," in download.value.path().read_text()
     page.goto("/")
     expect(page.locator("#live")).to_contain_text("No cut exceeds 2.25")
+    expect(page.locator("#live")).to_contain_text(f"{HOSTILE}, read as edge_list: 3 nodes, 3 edges")
     photograph(page, "home")
 
 
@@ -98,9 +101,66 @@ def test_an_answer_that_is_not_proven_best_gets_no_green_badge(page):
 
 
 def test_the_form_follows_the_kind(page):
-    page.locator("select").select_option("sdp")
+    page.locator("[name=kind]").select_option("sdp")
     upload(page, b"0,1\n1,0\n")
     expect(page.locator("#state")).to_have_text("optimal")
+
+
+def test_the_controls_send_what_was_set_and_nothing_else(page):
+    page.locator("[name=kind]").select_option("qubo")
+    page.locator("fieldset:enabled [name=sense]").select_option(label="max")
+    page.locator("[name='options.tolerance']").fill("1e-4")
+    for summary in page.locator("summary").all():
+        summary.click()
+    page.locator("[name='options.warm_up']").uncheck()
+    page.locator("[name='file_options.header']").select_option(label="false")
+    page.locator("[name='file_options.sheet']").fill("2024")
+    assert page.evaluate("Object.fromEntries(request(upload))") == {
+        "kind": '"qubo"',
+        "sense": '"max"',
+        "options": '{"tolerance":0.0001,"warm_up":false}',
+        "file_options": '{"header":false,"sheet":"2024"}',
+    }
+    page.locator("[name='file_options.sheet']").fill("")
+    upload(page, b"1.5,-4\n0,2.5\n")
+    expect(page.locator("#verdict")).to_contain_text(re.compile(r"above .* this one has 2\.5"))
+
+
+# The words that lie on two lines, and the text that is past the edge of the screen.
+MISPLACED = """() => {
+    const faults = [], walk = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+    while (walk.nextNode()) for (const word of walk.currentNode.data.matchAll(/[\\w.]+/g)) {
+        const range = new Range();
+        range.setStart(walk.currentNode, word.index);
+        range.setEnd(walk.currentNode, word.index + word[0].length);
+        const boxes = [...range.getClientRects()];
+        if (boxes.length > 1 || boxes.some(b => b.left < 0 || b.right > 390)) faults.push(word[0]);
+    }
+    return faults;
+}"""
+
+
+def test_every_kind_has_its_controls_and_a_sample_whose_report_fits_a_phone(page):
+    page.set_viewport_size({"width": 390, "height": 660})
+    for name, kind in KINDS.items():
+        page.goto("/")
+        page.locator("[name=kind]").select_option(name)
+        shown = page.locator("fieldset:enabled [name]").evaluate_all("all => all.map(c => c.name)")
+        assert {*shown, "kind", "options", "format", "file_options"} == set(kind.model_fields)
+        assert page.evaluate(MISPLACED) == [], name
+        page.get_by_role("button", name="Try the sample").click()
+        expect(page.get_by_role("link", name="Answer (CSV)")).to_be_visible()
+        expect(page.locator("#verdict")).to_be_in_viewport(ratio=1)
+        assert page.evaluate(MISPLACED) == [], name
+
+
+@pytest.mark.parametrize(("d", "title"), [(3, "The answer"), (4, "10 of 17 columns)")])
+def test_a_table_has_all_its_columns_or_says_so(page, served, d, title):
+    measurements = [{"i": 0, "j": 1, "matrix": np.eye(d).tolist()}]
+    job = served[1].submit(json={"kind": "rotation_sync", "measurements": measurements})
+    page.goto(f"/jobs/{job}/report")
+    expect(page.locator("#answer th")).to_have_count(10)
+    assert page.locator("h2").last.inner_text().endswith(title)
 
 
 def test_a_running_job_updates_and_can_be_cancelled(page, served):

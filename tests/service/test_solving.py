@@ -36,6 +36,8 @@ def test_a_file_goes_in_and_dense_numpy_confirms_the_answer(service, format_name
         "format": format_name,
         "manifold": "diagonal",
         "warnings": [],
+        "input": {"filename": "misleading.csv", "format": format_name, "n": 120}
+        | {"edges": GRAPH.nnz // 2, "entries": None, "columns": None},
     }
     result = service.solve(**body)
     assert result["status"] == "optimal"

@@ -33,10 +33,12 @@ def test_a_data_folder_opens_whole(processes, folder):
     client.headers["Authorization"] = "Bearer fixture"
     listed = client.get("/jobs").json()["jobs"]
     assert [job["id"] for job in listed] == [job["id"] for job in answers["jobs"]]
+    assert client.get("/").status_code == 200
     assert len({job["state"] for job in answers["jobs"]}) == 5
 
     for then in answers["jobs"]:
         job = client.job(then["id"], wait=60)
+        assert client.get(job["links"]["report"]).status_code == 200
         if then["finished_at"]:
             assert_holds(job, then)
         else:

@@ -9,7 +9,7 @@ from typing import Any
 from redis import RedisError
 
 from smoothsdp.jobs import JobState
-from smoothsdp.result import Notice, Sample
+from smoothsdp.result import Input, Notice, Sample
 from smoothsdp_worker.records import RECORD_VERSION, JobRecord
 from smoothsdp_worker.store import Store, decode
 
@@ -45,7 +45,12 @@ class JobStore(Store):
         return _outcome(self._run("reserve", ticket.job_id, *terms, RESERVATION_SECONDS))
 
     def create(
-        self, ticket: Ticket, kind: str, warnings: list[Notice], fingerprint: str = ""
+        self,
+        ticket: Ticket,
+        kind: str,
+        warnings: list[Notice],
+        fingerprint: str = "",
+        read: Input | None = None,
     ) -> JobRecord:
         answer = self._run(
             "create",
@@ -53,6 +58,7 @@ class JobStore(Store):
             *self._terms(ticket),
             version=RECORD_VERSION,
             kind=kind,
+            input=json.dumps(read and read.model_dump()),
             warnings=json.dumps([notice.model_dump() for notice in warnings]),
             fingerprint=fingerprint,
             lifetime=self._settings.job_ttl_seconds,

@@ -15,7 +15,7 @@ QUEUE = "smoothsdp"
 ENDED_CHANNEL = "smoothsdp:ended"
 SOCKET_SECONDS = 2
 
-_JSON_FIELDS = ("progress", "warnings", "error", "summary")
+_JSON_FIELDS = ("input", "progress", "warnings", "error", "summary")
 
 
 class Store:

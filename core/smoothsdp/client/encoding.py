@@ -13,13 +13,33 @@ from scipy import sparse
 
 from smoothsdp.arrays import Array
 from smoothsdp.foreign import edges_of, is_networkx, without_pandas
+from smoothsdp.inputs.reading import plain_name
 
 Parts: TypeAlias = list[tuple[str, tuple[str | None, IO[bytes] | bytes]]]
 
+# A copy of `smoothsdp.problems.MAIN_INPUTS`, whose import would load the compiler.
+MAIN_INPUTS = {
+    "sdp": "C",
+    "maxcut": "graph",
+    "qubo": "Q",
+    "ising": "J",
+    "communities": "graph",
+    "z2_sync": "H",
+    "phase_sync": "H",
+    "rotation_sync": "measurements",
+    "permutation_sync": "measurements",
+    "orthogonal_cut": "C",
+    "phase_retrieval": "A",
+    "robust_pca": "data",
+    "cut_norm": "A",
+    "trust_region": "H",
+    "sdpa": "problem",
+}
 # Under these names, a request takes a file wherever it takes numbers.
 _TAKE_FILES = {
-    *("graph", "adjacency", "C", "Q", "H", "g", "A", "b", "Y", "data", "magnitudes", "problem"),
-    *("measurements", "matrix", "values", "sparse", "factor", "weights", "real", "imag", "file"),
+    *MAIN_INPUTS.values(),
+    *("adjacency", "g", "h", "b", "Y", "magnitudes", "matrix", "values", "sparse", "factor"),
+    *("weights", "real", "imag", "file"),
 }
 # Within a list, smaller arrays go as JSON: the service limits the number of parts.
 _LEAST_ENTRIES_A_PART = 2000
@@ -45,12 +65,16 @@ class _Form:
             value = value.encode()
         if is_networkx(value):
             value = _graph_fields(value)
+        if hasattr(value, "to_serializable"):  # A model of dimod.
+            value = value.to_serializable()
+        path = getattr(value, "name", None) if isinstance(value, io.BufferedIOBase) else value
         value = value.read() if isinstance(value, io.BufferedIOBase) else without_pandas(value)
         if isinstance(value, range | Set):  # Such as networkx's views of nodes and edges.
             value = list(value)
         if isinstance(value, bytes) or (takes_file and isinstance(value, str | os.PathLike)):
             file = value if isinstance(value, bytes) else self._open(Path(value))
-            return self._attach(file)["file"] if name == "file" else self._attach(file)
+            reference = self._attach(file, path if isinstance(path, str | os.PathLike) else "")
+            return reference["file"] if name == "file" else reference
         if isinstance(value, Mapping):
             is_listing = "shape" in value
             return {k: self.plain(v, "" if is_listing else k, least) for k, v in value.items()}
@@ -95,9 +119,10 @@ class _Form:
         """A pipe cannot be read again for a retry, so it is read now."""
         return self._stack.enter_context(path.open("rb")) if path.is_file() else path.read_bytes()
 
-    def _attach(self, file: IO[bytes] | bytes) -> dict[str, str]:
+    def _attach(self, file: IO[bytes] | bytes, path: str | os.PathLike[str] = "") -> dict[str, str]:
+        """A file that is called like its part has no name, as the service sees it."""
         name = f"part{len(self.parts)}"
-        self.parts.append((name, (name, file)))
+        self.parts.append((name, (plain_name(os.fspath(path)) or name, file)))
         return {"file": name}
 
 

@@ -20,15 +20,17 @@ from urllib.parse import quote
 
 import httpx
 
-from smoothsdp.client.encoding import encode
+from smoothsdp.client.encoding import MAIN_INPUTS, encode
 from smoothsdp.client.errors import JobFailed, ServiceError
+from smoothsdp.inputs.reading import as_request
 from smoothsdp.jobs import Job, JobPage
 from smoothsdp.result import Description, Result
 
 T = TypeVar("T")
 Flow: TypeAlias = Generator["Call | float | Awaitable[Any]", Any, T]
 Listener: TypeAlias = Callable[[Job], object]
-Request: TypeAlias = Mapping[str, Any] | None
+# A mapping of fields, or the main input of the kind.
+Request: TypeAlias = Any
 
 _WORTH_RETRYING = {429, 502, 503, 504}
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
@@ -65,7 +67,7 @@ class Flows:
         self, request: Request = None, /, *, on_progress: Listener | None = None, **fields: Any
     ) -> Flow[Result]:
         """Submit a problem and return its result. The fields are those of `smoothsdp.solve`."""
-        job = yield from self.submit({**(request or {}), **fields})
+        job = yield from self.submit(as_request(request, fields, MAIN_INPUTS))
         return (yield from self.result(job, None, on_progress))
 
     def submit(
@@ -138,7 +140,7 @@ class Flows:
         self, path: str, request: Request, fields: Mapping[str, Any], **arguments: Any
     ) -> Flow[httpx.Response]:
         with ExitStack() as stack:
-            parts = encode({**(request or {}), **fields}, stack)
+            parts = encode(as_request(request, fields, MAIN_INPUTS), stack)
             return (yield from self._call("POST", path, files=parts, **arguments))
 
     def _job_within(self, job: Job | str, seconds: float) -> Flow[Job]:

@@ -1,6 +1,7 @@
 """What the reading of one request has to hand, and what it notes on the way."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,12 +21,18 @@ from smoothsdp.result import Notice
 
 # Marks the annotation of a field whose value may come as a file.
 TAKES_FILE = "takes a file"
+# A matrix or graph with one of these is no request, although it may have a "data" or a "graph".
+_ONLY_IN_INPUTS = {"shape", "nodes"}
+# The most that file systems allow.
+_LONGEST_NAME = 255
 
 
 @dataclass
 class Reading:
     files: Mapping[str, Path | bytes] = field(default_factory=dict)
     """The uploads that `{"file": name}` can refer to."""
+    upload_names: Mapping[str, str] = field(default_factory=dict)
+    """What their senders call those files."""
     limits: Limits = field(default_factory=Limits)
     opens_paths: bool = True
     """Whether a string may name a local file. Never for a request from the network."""
@@ -34,6 +41,8 @@ class Reading:
     warnings: list[Notice] = field(default_factory=list)
     formats: dict[str, str] = field(default_factory=dict)
     """The format of each field that came as a file."""
+    filenames: dict[str, str | None] = field(default_factory=dict)
+    """The name of each such file, where it has one."""
     used_files: set[str] = field(default_factory=set)
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)
     """For the file of a field: its `format` and `FileOptions`, as the request gives them."""
@@ -60,18 +69,19 @@ class FieldReading:
     def open(self, value: Any, wanted: Wanted = "matrix") -> Any:
         """The content of the file that the value refers to, or else the value itself."""
         settings = dict(self.reading.settings.get(self.name, {}))
-        value = in_lower_case(without_pandas(value))
+        value, filename = in_lower_case(without_pandas(value)), ""
         if isinstance(value, Mapping) and "file" in value:
             expect_keys(value, "a file reference", ["file"], ["format", *FileOptions.model_fields])
             settings |= value
-            value = self._find(settings.pop("file"))
+            value = self._find(part := settings.pop("file"))
+            filename = self.reading.upload_names.get(str(part), "")
         if isinstance(value, str) and not self.reading.opens_paths:
             raise InvalidProblem(
                 f"expected numbers or a file, but got the text {quoted(value)}; to upload a file "
                 f"with curl, put @ before its name: -F {self.name}=@FILE"
             )
         if isinstance(value, str | os.PathLike):
-            value = Path(value).read_bytes()
+            value, filename = Path(value).read_bytes(), Path(value).name
         if not isinstance(value, bytes):
             return value
         if not isinstance(format_name := settings.pop("format", None), str | None):
@@ -79,6 +89,7 @@ class FieldReading:
         source = Source(value, self.reading.limits, Hints(wanted, self.name, _checked(settings)))
         found, content = read_file(source, format_name)
         self.reading.formats.setdefault(self.name, found)
+        self.reading.filenames.setdefault(self.name, plain_name(filename))
         for code, message in source.warnings.items():
             self.warn(code, message)
         return in_lower_case(content.value) if isinstance(content, Document) else content
@@ -94,6 +105,40 @@ class FieldReading:
             f"there is no file part named {quoted(name)}; send the file in a multipart form, "
             "as a part of that name"
         )
+
+
+def as_request(
+    first: Any, fields: Mapping[str, Any], main_inputs: Mapping[str, str]
+) -> dict[str, Any]:
+    """`first` is None, a request, or the main input. `main_inputs` names that for each kind."""
+    kind = next((value for name, value in fields.items() if name.lower() == "kind"), None)
+    main_input = main_inputs.get(str(kind or "sdp").strip().lower())
+    is_given = str(main_input).lower() in map(str.lower, fields)
+    if first is None:
+        return dict(fields)
+    if isinstance(first, Mapping):
+        if not (kind and main_input) or is_given or is_request(first, main_input):
+            return {**first, **fields}
+    if main_input is None:
+        known = ", ".join(main_inputs)
+        raise InvalidProblem(f"unknown kind {quoted(kind)}; use one of {known}", "kind")
+    if is_given:
+        raise TypeError(f"{main_input} is given twice: as the first argument, and by its name")
+    return {main_input: first, **fields}
+
+
+def is_request(value: Mapping[Any, Any], *main_inputs: str) -> bool:
+    """Whether a mapping is a request with one of these main inputs, and not such an input."""
+    fields = {str(name).lower(): item for name, item in value.items()}
+    has_input = any(name.lower() in fields for name in main_inputs)
+    return isinstance(fields.get("kind"), str) or (has_input and _ONLY_IN_INPUTS.isdisjoint(fields))
+
+
+def plain_name(path: str) -> str | None:
+    """A file's name without its folders, and without what could move or hide text on a screen."""
+    name = re.sub(r"\s", " ", path.replace("\\", "/").rpartition("/")[2]).strip()
+    name = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+    return "".join(letter if letter.isprintable() else "\ufffd" for letter in name) or None
 
 
 def _checked(options: dict[str, Any]) -> FileOptions:

@@ -6,21 +6,24 @@ from typing import Any
 from pydantic import ValidationError
 
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.inputs.reading import Reading, in_lower_case
+from smoothsdp.inputs.reading import Reading, as_request, in_lower_case
 from smoothsdp.options import with_known_names
 from smoothsdp.problems.base import Problem
 from smoothsdp.problems.kinds import KINDS as KINDS
 from smoothsdp.problems.refusals import explain
 from smoothsdp.result import Notice
 
+MAIN_INPUTS = {name: kind.main_input for name, kind in KINDS.items()}
 
-def validate(request: Mapping[str, Any] | None = None, /, **fields: Any) -> Problem:
+
+def validate(request: Any = None, /, **fields: Any) -> Problem:
     """Read and check a request, or raise `InvalidProblem`.
 
-    The fields are those of `POST /solve`, as a mapping, as keywords, or both. A matrix or graph
+    The fields are those of `POST /solve`, as a mapping, as keywords, or both. In place of the
+    mapping may stand the kind's main input: `validate(graph, kind="maxcut")`. A matrix or graph
     may also be a numpy array, a scipy.sparse matrix, a file's path or a file's bytes.
     """
-    return read_request({**(request or {}), **fields}, Reading())
+    return read_request(as_request(request, fields, MAIN_INPUTS), Reading())
 
 
 def read_request(request: Any, reading: Reading) -> Problem:
@@ -56,5 +59,7 @@ def from_document(document: Mapping[str, Any], reading: Reading) -> Problem:
     """The inverse of `Problem.to_document`."""
     problem = read_request(document["request"], reading)
     warnings = [Notice(**each) for each in document["warnings"]]
-    problem.note_reading(warnings, document["formats"], document.get("labels"))
+    earliest = {"format": document["formats"].get(problem.main_input, "json")}
+    read = problem.input.model_copy(update=document.get("input", earliest))
+    problem.note_reading(warnings, document["formats"], document.get("labels"), read)
     return problem

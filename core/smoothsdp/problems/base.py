@@ -7,16 +7,21 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+from scipy import sparse
 
 from smoothsdp.arrays import Array, is_complex
 from smoothsdp.errors import InvalidProblem, inside
+from smoothsdp.formats.content import Program
 from smoothsdp.formats.hints import FileOptions
+from smoothsdp.inputs.graphs import WeightedGraph
 from smoothsdp.inputs.matrices import Matrix, size_of
+from smoothsdp.inputs.measurements import MeasuredGraph
 from smoothsdp.inputs.reading import TAKES_FILE, FieldReading
+from smoothsdp.low_rank import LowRank
 from smoothsdp.options import Fields, SolverOptions
 from smoothsdp.problems.answers import require_nodes
 from smoothsdp.problems.footprint import predicted_bytes
-from smoothsdp.result import Answer, Block, Description, Notice, Rounding
+from smoothsdp.result import Answer, Block, Description, Input, Notice, Rounding
 from smoothsdp.solver.judge import measures, status
 from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.manifolds.base import Manifold
@@ -74,6 +79,7 @@ class Problem(Fields, ABC):
     _warnings: list[Notice] = PrivateAttr(default_factory=list)
     _formats: dict[str, str] = PrivateAttr(default_factory=dict)
     _labels: Array | None = PrivateAttr(default=None)
+    _input: Input = PrivateAttr()
 
     @abstractmethod
     def manifold(self) -> Manifold:
@@ -156,8 +162,14 @@ class Problem(Fields, ABC):
         reading, options = FieldReading.of(info).reading, self.options
         for name in ("time_limit", "rounding_seconds"):
             reading.limits.check_seconds(getattr(options, name), f"options.{name}")
+        counts = _counts(getattr(self, self.main_input))  # The check may fill in a triangle.
         self.check(FieldReading(reading, self.main_input))
         manifold = self.manifold()
+        self._input = Input(
+            filename=reading.filenames.get(self.main_input),
+            format=reading.formats.get(self.main_input, "json"),
+            **counts or {"n": manifold.n},
+        )
         n, least, rank = manifold.n, manifold.least_rank, options.initial_rank
         for name in ("initial_rank", "max_rank"):
             if (getattr(options, name) or least) < least:
@@ -193,11 +205,20 @@ class Problem(Fields, ABC):
     def warnings(self) -> list[Notice]:
         return self._warnings
 
+    @property
+    def input(self) -> Input:
+        return self._input
+
     def note_reading(
-        self, warnings: list[Notice], formats: dict[str, str], labels: Array | None
+        self,
+        warnings: list[Notice],
+        formats: dict[str, str],
+        labels: Array | None,
+        read: Input | None = None,
     ) -> None:
         """`labels` are the names that the main input's file gives its rows."""
         self._warnings, self._formats, self._labels = warnings, formats, labels
+        self._input = read or self._input
 
     def describe(self) -> Description:
         manifold = self.manifold()
@@ -207,7 +228,8 @@ class Problem(Fields, ABC):
             kind=self.kind,
             n=manifold.n,
             m=len(manifold.b),
-            format=self._formats.get(self.main_input, "json"),
+            format=self._input.format,
+            input=self._input,
             manifold=manifold.name,
             warnings=self._warnings,
         )
@@ -216,4 +238,24 @@ class Problem(Fields, ABC):
         """The problem as a request of plain values and dense arrays, with its reading's notes."""
         warnings = [notice.model_dump() for notice in self._warnings]
         notes = {"warnings": warnings, "formats": self._formats, "labels": self._labels}
-        return {"request": self.model_dump(), **notes}
+        return {"request": self.model_dump(), "input": self._input.model_dump(), **notes}
+
+
+def _counts(value: object) -> dict[str, int]:
+    """The counts of an `Input`, by their names. Empty for an input that is absent."""
+    if isinstance(value, WeightedGraph):
+        loops = int(np.count_nonzero(value.adjacency.diagonal()))
+        return {"n": len(value.nodes), "edges": (value.adjacency.nnz + loops) // 2}
+    if isinstance(value, MeasuredGraph):
+        return {"n": len(value.nodes), "edges": len(value.first)}
+    if isinstance(value, Program):
+        entries = np.count_nonzero((value.row <= value.col) & (value.data != 0))
+        return {"n": int(abs(value.block_sizes).sum()), "entries": int(entries)}
+    if isinstance(value, LowRank):
+        entries = value.sparse.count_nonzero() + np.count_nonzero(value.factor)
+        return {"n": value.shape[0], "entries": int(entries)}
+    if isinstance(value, np.ndarray | sparse.csr_array):
+        entries = np.count_nonzero(value if isinstance(value, np.ndarray) else value.data)
+        counts = {"n": value.shape[0], "entries": int(entries)}
+        return counts if value.shape[0] == value.shape[-1] else counts | {"columns": value.shape[1]}
+    return {}

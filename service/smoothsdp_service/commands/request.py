@@ -17,7 +17,7 @@ File = Annotated[
 ]
 Kind = Annotated[str | None, typer.Option("--kind", "-k", help="Such as maxcut, qubo or sdp.")]
 Format = Annotated[str | None, typer.Option(help="Where the content does not settle it.")]
-Sense = Annotated[str | None, typer.Option(help="min or max, for sdp and qubo.")]
+Sense = Annotated[str | None, typer.Option(help="min or max, for sdp, qubo and ising.")]
 Constraints = Annotated[
     str | None, typer.Option(help="For sdp: diagonal, trace, or the constraints in JSON.")
 ]
@@ -36,7 +36,11 @@ Settings = Annotated[
 ]
 
 # The formats that hold only one kind of problem.
-_KIND_OF_FORMAT = {"g2o": "rotation_sync", "sdpa": "sdpa", "sedumi": "sdpa"}
+_KIND_OF_FORMAT = {
+    "g2o": "rotation_sync",
+    **dict.fromkeys(["sdpa", "sedumi", "cbf"], "sdpa"),
+    **dict.fromkeys(["qbsolv", "qplib", "qoblib"], "qubo"),
+}
 
 
 def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
@@ -44,15 +48,17 @@ def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None
     from smoothsdp.formats import evident_format
     from smoothsdp.formats.source import Source
     from smoothsdp.formats.text import json_text
+    from smoothsdp.inputs.reading import is_request
     from smoothsdp.limits import Limits
-    from smoothsdp.problems import KINDS
+    from smoothsdp.problems import KINDS, MAIN_INPUTS
 
     data = sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
     source, request = Source(data, Limits()), {}
     found = evident_format(source)
     if found == "json" and isinstance(document := json_text.read(source).value, dict):
-        marks = {"kind", *(kind.main_input.lower() for kind in KINDS.values())} - {"data"}
-        request = document if marks & set(map(str.lower, document)) else {}
+        said = MAIN_INPUTS.get(str(fields.get("kind")).lower())
+        marks = [said] if said else set(MAIN_INPUTS.values()) - {"data"}
+        request = document if is_request(document, *marks) else {}
     is_whole = bool(request)
     if isinstance(word := fields.get("constraints"), str):
         fields["constraints"] = {"type": word} if word.isidentifier() else _value(word)
@@ -66,7 +72,8 @@ def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None
     if kind not in KINDS:
         said = f"there is no kind {kind!r}" if request["kind"] else "say what to solve"
         raise typer.BadParameter(f"{said}; use one of {', '.join(KINDS)}", param_hint="--kind")
-    return request | {KINDS[kind].main_input: data}
+    # A path keeps the file's name, but a pipe cannot be read twice.
+    return request | {MAIN_INPUTS[kind]: file if str(file) != "-" and file.is_file() else data}
 
 
 def _setting(setting: str) -> tuple[str, Any]:

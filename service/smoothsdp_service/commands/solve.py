@@ -1,15 +1,18 @@
 """`smoothsdp solve`."""
 
+import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from smoothsdp.verdict import printable
 from smoothsdp_service.commands import request as flags
 from smoothsdp_service.commands.terminal import (
     AsJson,
@@ -17,14 +20,16 @@ from smoothsdp_service.commands.terminal import (
     errors_explained,
     exit_code,
     fail,
+    print_head,
     print_summary,
 )
 
 if TYPE_CHECKING:
     from smoothsdp.jobs import Job, JobProgress
-    from smoothsdp.result import Result
+    from smoothsdp.result import Input, Result
     from smoothsdp.solver.control import Progress
 
+Show = Callable[[str], None]
 Out = Annotated[
     Path | None,
     typer.Option("--out", "-o", help="Save the result as .npz or .json, or the answer as .csv."),
@@ -62,8 +67,8 @@ def solve(
         fail(f"--out would overwrite {file}, which is the input")
     with errors_explained(), _status() as show:
         request = flags.build_request(file, fields, settings)
-        result = _solve_there(request, url, show) if url else _solve_here(request, show)
-    finish(result, as_json, out)
+        result, read = _solve_there(request, url, show) if url else _solve_here(request, show)
+    finish(result, read, as_json, out)
 
 
 def check_out(out: Path | None) -> None:
@@ -74,32 +79,52 @@ def check_out(out: Path | None) -> None:
         fail(f"--out must be a file in a folder that exists, and {out} is none")
 
 
-def finish(result: "Result", as_json: bool, out: Path | None) -> None:
-    from smoothsdp.exports import csv_pieces, json_pieces
+def finish(result: "Result", read: "Input | None", as_json: bool, out: Path | None) -> None:
+    from smoothsdp.exports import json_pieces
 
     if as_json:
         sys.stdout.buffer.writelines([*json_pieces(result), b"\n"])
     else:
-        print_summary(result.summary())
+        print_summary(result.summary(), read)
+        if result.rounding:
+            print_head(result)
     if out:
-        with errors_explained(), out.open("wb") as file:
-            if (suffix := out.suffix.lower()) == ".npz":
-                result.save(file)
-            else:
-                file.writelines((json_pieces if suffix == ".json" else csv_pieces)(result))
+        _save(result, out)
+    if not as_json:
+        what = "the answer" if result.rounding else "Y"
+        advice = f"To save {what}, add --out answer.csv; for the whole result, --out result.npz."
+        typer.echo(printable(f"Saved as {out}.") if out else advice)
     raise typer.Exit(exit_code(result.summary()))
 
 
-def _solve_here(request: dict[str, Any], show: Callable[[str], None]) -> "Result":
+def _save(result: "Result", out: Path) -> None:
+    from smoothsdp.exports import csv_pieces, json_pieces
+
+    # One Ctrl-C leaves no half of a file.
+    with errors_explained(), _interrupted(), out.open("wb") as file:
+        if (suffix := out.suffix.lower()) == ".npz":
+            result.save(file)
+        else:
+            file.writelines((json_pieces if suffix == ".json" else csv_pieces)(result))
+
+
+def _solve_here(request: dict[str, Any], show: Show) -> tuple["Result", "Input | None"]:
     import smoothsdp
 
-    problem = smoothsdp.validate(request)
+    problem, cancel = smoothsdp.validate(request), threading.Event()
     show("starting; the first solve after installing compiles for a minute")
-    with _interrupted() as cancel:
-        return smoothsdp.solve(problem, on_progress=lambda now: show(_line(now)), cancel=cancel)
+    with ExitStack() as stack:
+        # Until the first report there is nothing to keep, and so Ctrl-C just ends the command.
+        hold_on = cache(lambda: stack.enter_context(_interrupted(cancel)))
+
+        def watch(progress: "Progress") -> None:
+            hold_on()
+            show(_line(progress))
+
+        return smoothsdp.solve(problem, on_progress=watch, cancel=cancel), problem.input
 
 
-def _solve_there(request: dict[str, Any], url: str, show: Callable[[str], None]) -> "Result":
+def _solve_there(request: dict[str, Any], url: str, show: Show) -> tuple["Result", "Input | None"]:
     from smoothsdp.client import Client
 
     with Client(url, retries=4) as client:
@@ -113,7 +138,7 @@ def _solve_there(request: dict[str, Any], url: str, show: Callable[[str], None])
                 if cancel.is_set() and not job.cancel_requested:
                     client.cancel(job)
 
-            return client.result(job, on_progress=watch)
+            return client.result(job, on_progress=watch), job.input
 
 
 def _line(progress: "Progress | JobProgress") -> str:
@@ -126,7 +151,7 @@ def _line(progress: "Progress | JobProgress") -> str:
 
 
 @contextmanager
-def _status() -> Iterator[Callable[[str], None]]:
+def _status() -> Iterator[Show]:
     """A line that keeps changing, where standard error is a terminal."""
     if not sys.stderr.isatty():
         yield lambda text: None
@@ -134,20 +159,22 @@ def _status() -> Iterator[Callable[[str], None]]:
     from rich.console import Console
 
     with Console(stderr=True).status("reading") as status:
+        status.console.show_cursor()  # Ctrl-C may end the command with no time to restore it.
         yield status.update
 
 
 @contextmanager
-def _interrupted() -> Iterator[threading.Event]:
+def _interrupted(event: threading.Event | None = None) -> Iterator[threading.Event]:
     """Set by the first Ctrl-C. A second one ends the command."""
-    event = threading.Event()
+    pressed = event or threading.Event()
 
     def note(*_: object) -> None:
-        event.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, before)
+        pressed.set()
+        os.write(2, b"\nstopping with the best so far; Ctrl-C again quits at once\n")
 
     before = signal.signal(signal.SIGINT, note)
     try:
-        yield event
+        yield pressed
     finally:
         signal.signal(signal.SIGINT, before)

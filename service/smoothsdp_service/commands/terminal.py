@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
+from smoothsdp.verdict import as_text, named, number, printable
+
 if TYPE_CHECKING:
-    from smoothsdp.result import Summary
+    from smoothsdp.result import Input, Result, Summary
 
 ERROR, UNPROVEN, NO_OPTIMUM = 1, 3, 4
+# The head of an answer fits in a terminal of 80 columns.
+_ROWS, _COLUMNS = 5, 5
 
 Url = Annotated[
     str | None,
@@ -21,11 +25,6 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing el
 def fail(message: str) -> NoReturn:
     typer.echo(f"smoothsdp: {printable(message)}", err=True)
     raise typer.Exit(ERROR)
-
-
-def printable(text: str) -> str:
-    """A node's name must not reach the terminal as a control sequence."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 @contextmanager
@@ -48,25 +47,24 @@ def errors_explained() -> Iterator[None]:
         fail("this machine has too little memory for the problem; a lower --max-rank needs less")
 
 
-def print_summary(summary: "Summary") -> None:
-    from smoothsdp.verdict import number, of_answer, outward, verdict
-
-    certificate, stats = summary.certificate, summary.stats
-    scope = " (of the relaxation)" if summary.rounding else ""
-    lines = {"status": summary.status.value + scope, "objective": number(summary.objective)}
-    if certificate.bound is not None:
-        bound = outward(certificate.bound, summary.sense == "max")
-        lines["bound"] = f"{bound}, a relative gap of {certificate.relative_gap:.1e}"
-    if summary.rounding:
-        lines["answer"] = f"{number(summary.rounding.value)}, {of_answer(summary.rounding)}"
-    lines["lambda_min"] = f"{certificate.lambda_min:.2e} or more, by {certificate.method}"
-    lines["rank"] = str(summary.rank)
-    lines["seconds"] = f"{stats.solve_seconds + stats.rounding_seconds:.2f}"
-    typer.echo(verdict(summary))
-    for name, text in lines.items():
-        typer.echo(f"  {name:<11}{text}")
+def print_summary(summary: "Summary", read: "Input | None") -> None:
+    typer.echo(as_text(summary, ("input", named(read))) if read else as_text(summary))
     for warning in summary.warnings:
         typer.echo(f"warning: {printable(warning.message)}", err=True)
+
+
+def print_head(result: "Result") -> None:
+    from smoothsdp.exports import answer_head
+
+    head = answer_head(result, _ROWS, _COLUMNS)
+    lines = [
+        [number(cell) if isinstance(cell, float) else printable(str(cell)) for cell in row]
+        for row in (head.headings, *head.rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    typer.echo(f"\n{head.title}:")
+    for line in lines:
+        typer.echo("  " + "  ".join(map(str.ljust, line, widths)).rstrip())
 
 
 def exit_code(summary: "Summary") -> int:

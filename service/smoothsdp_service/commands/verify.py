@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from smoothsdp.verdict import printable, verdict
 from smoothsdp_service.commands import request as flags
 from smoothsdp_service.commands.terminal import (
     ERROR,
@@ -15,7 +16,6 @@ from smoothsdp_service.commands.terminal import (
     errors_explained,
     exit_code,
     fail,
-    printable,
 )
 
 
@@ -35,7 +35,6 @@ def verify(
     Exits with 1 if a claim fails, and else as `solve` did.
     """
     import smoothsdp
-    from smoothsdp.verdict import verdict
 
     with errors_explained():
         data = result_file.read_bytes()
@@ -46,7 +45,7 @@ def verify(
                 result = smoothsdp.Result.model_validate(json.loads(data))
         except (ValueError, KeyError, zipfile.BadZipFile) as error:
             fail(f"{result_file} is no whole result: {str(error)[:200]}")
-        sense = sense or (result.sense if result.kind in ("sdp", "qubo") else None)
+        sense = sense or (result.sense if result.kind in ("sdp", "qubo", "ising") else None)
         fields = {"kind": kind or result.kind, "constraints": constraints, "sense": sense}
         request = flags.build_request(
             file, {**fields, "format": format, "options.tolerance": tolerance}, settings

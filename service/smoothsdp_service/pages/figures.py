@@ -12,6 +12,10 @@ from smoothsdp_service.pages.drawing import HEIGHT, WIDTH, Chart, Drawing, cells
 
 _MOST_POINTS, _MOST_CELLS_A_SIDE = 1500, 48
 _MOST_NODES, _MOST_EDGES, _MOST_NAMES = 150, 1200, 40
+# A longer name would leave the drawing. Its dot has all of it as a tooltip.
+_MOST_LETTERS = 12
+# Until λmin(S) has first been estimated, the gap is mere roundoff, which stays below this.
+_ROUNDOFF = 1e-13
 
 
 class Figure(NamedTuple):
@@ -20,19 +24,23 @@ class Figure(NamedTuple):
     svg: Markup
 
 
-def convergence(history: list[Sample]) -> Figure | None:
+def convergence(history: list[Sample], proven_gap: float | None = None) -> Figure | None:
+    if len(history) > 1 and history[-1].gap == proven_gap != history[-2].gap:
+        history = history[:-1]  # A stored result may end with that, which is no estimate.
     samples = [s for s in history if math.isfinite(s.gap) and math.isfinite(s.gradient_norm)]
     if not samples:
         return None
     seconds = np.array([sample.seconds for sample in samples])
     gaps, gradients = np.maximum([[s.gap, s.gradient_norm] for s in samples], 1e-16).T
+    first = int(np.argmax(gaps > _ROUNDOFF))
+    gaps = gaps[first:]
     chart = Chart("Convergence", np.r_[0, seconds], np.r_[gaps, gradients], "seconds", log=True)
     steps = [k for k in range(len(samples)) if not k or samples[k].rank != samples[k - 1].rank]
     for level, k in enumerate(steps[:: math.ceil(len(steps) / 12)]):
         chart.mark(seconds[k], f"rank {samples[k].rank}", level)
-    for values, style in ((gradients, "two"), (gaps, "one")):
-        chart.line(seconds, values, style)
-        chart.dots(seconds[-1:], values[-1:], style)
+    for times, values, style in ((seconds, gradients, "two"), (seconds[first:], gaps, "one")):
+        chart.line(times, values, style)
+        chart.dots(times[-1:], values[-1:], style)
     caption = "The estimated relative gap (blue) and the gradient's norm (orange), with each rank."
     return Figure("Convergence", caption, chart.markup())
 
@@ -125,8 +133,12 @@ def _graph(signs: Array, nodes: Array, adjacency: Sparse) -> Drawing:
     for k, node in enumerate(nodes.tolist()):
         drawing.add("circle", "one" if signs[k] > 0 else "two", str(node), cx=x[k], cy=y[k], r=5)
         if len(nodes) <= _MOST_NAMES:
-            drawing.add("text", "middle name", str(node)[:14], x=x[k], y=y[k] - 8)
+            drawing.add("text", "middle name", _shortened(str(node)), x=x[k], y=y[k] - 8)
     return drawing
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _MOST_LETTERS else name[: _MOST_LETTERS - 1] + "…"
 
 
 def _strip(values: Array) -> Drawing:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from smoothsdp.exports import answer_table
+from smoothsdp.exports import answer_head
 from smoothsdp.inputs.graphs import WeightedGraph
 from smoothsdp.jobs import Job, JobState
 from smoothsdp.verdict import verdict
@@ -14,7 +14,8 @@ from smoothsdp_worker.records import PROBLEM, JobRecord
 
 # A larger problem or Y is not loaded for a page.
 _MOST_BYTES = 16 << 20
-_ROWS, _COLUMNS = 10, 6
+# The columns hold a node and its 3×3 matrix.
+_ROWS, _COLUMNS = 10, 10
 
 
 def headline(job: Job) -> str:
@@ -46,16 +47,13 @@ def report(record: JobRecord, backend: Backend) -> dict[str, Any]:
             adjacency = graph.adjacency
     drawn = [
         figures.picture(result, adjacency),
-        figures.convergence(result.stats.history),
+        figures.convergence(result.stats.history, result.certificate.relative_gap),
         figures.spectrum(result.theory.singular_values, result.theory.numerical_rank),
     ]
-    table = list(answer_table(result).items())[:_COLUMNS] if result.rounding else []
     return {
         "job": shown(record),
         "figures": [figure for figure in drawn if figure],
-        "headings": [heading for heading, _ in table],
-        "rows": list(zip(*(column[:_ROWS].tolist() for _, column in table), strict=True)),
-        "row_count": len(table[0][1]) if table else 0,
+        "head": answer_head(result, _ROWS, _COLUMNS) if result.rounding else None,
     }
 
 

@@ -1,6 +1,5 @@
 """The pages for people, and the cookie by which a browser keeps an API key."""
 
-import json
 from collections.abc import Callable
 from typing import Annotated, Any
 from urllib.parse import quote
@@ -9,11 +8,11 @@ from fastapi import APIRouter, HTTPException, Path, Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader
 
-from smoothsdp.problems import KINDS
-from smoothsdp.verdict import number, of_answer, outward, standing
+from smoothsdp.verdict import number, of_answer, of_input, outward, standing
 from smoothsdp_service.auth import KEY_COOKIE, UNAUTHORIZED, Owner, owner_of, page_key
 from smoothsdp_service.backend import Backend, TheBackend
 from smoothsdp_service.errors import documented
+from smoothsdp_service.pages.controls import upload_form
 from smoothsdp_service.pages.report import headline, report
 from smoothsdp_service.routes.views import NO_JOB, found, shown
 
@@ -29,7 +28,7 @@ _templates = Environment(
     loader=PackageLoader("smoothsdp_service.pages"), autoescape=True, trim_blocks=True
 )
 _templates.filters |= {
-    each.__name__: each for each in (number, outward, headline, of_answer, standing)
+    each.__name__: each for each in (number, outward, headline, of_answer, of_input, standing)
 }
 
 
@@ -37,7 +36,7 @@ _templates.filters |= {
 def home(request: Request, backend: TheBackend) -> Response:
     def values(owner: str) -> dict[str, Any]:
         records, _ = backend.jobs.page(owner, None, None, _RECENT_JOBS)
-        return {"jobs": list(map(shown, records)), "kinds": _kinds()}
+        return {"jobs": list(map(shown, records)), "form": upload_form()}
 
     return _page("home.html", values, request, backend)
 
@@ -90,18 +89,3 @@ def _page(
         status, headers = error.status_code, headers | dict(error.headers or {})
     html = _templates.get_template(template).render(context, signed_in=keys and status != 401)
     return HTMLResponse(html, status, headers)
-
-
-def _kinds() -> list[dict[str, Any]]:
-    """For each kind, the inputs of the upload form."""
-    kinds = []
-    for name, kind in sorted(KINDS.items(), key=lambda item: item[0] != "maxcut"):
-        files, texts = kind.file_fields(), []
-        for field, info in kind.model_fields.items():
-            if field not in (*files, "kind", "options", "format", "file_options"):
-                value = kind.examples[0].request.get(field) if info.is_required() else info.default
-                hint = value if isinstance(value, str) else json.dumps(value)
-                texts.append((field, "" if value is None else hint, info.is_required()))
-        about = (kind.__doc__ or "").splitlines()[0]
-        kinds.append({"name": name, "about": about, "files": files, "texts": texts})
-    return kinds

@@ -53,6 +53,44 @@ document.getElementById("sign-in")?.addEventListener("submit", async (event) => 
   if (await call("POST", "/session", { headers })) location.reload();
 });
 
+// What a control says, or undefined while it is left alone: a file may then decide, as for `sense`.
+function said(control) {
+  const { type, checked, value } = control;
+  if (type === "checkbox") return checked === control.defaultChecked ? undefined : checked;
+  if (value === "") return undefined;
+  // A double would round a long seed; the service takes its digits as well.
+  if (type === "number") return /^\d{16,}$/.test(value) ? value : control.valueAsNumber;
+  if (!control.hasAttribute("data-json")) return value;
+  try {
+    return JSON.parse(value);
+  } catch {
+    return value;
+  }
+}
+
+// A control named `options.seed` fills the field `seed` of the part `options`.
+function request(form) {
+  const body = new FormData();
+  const fields = {};
+  for (const control of form.querySelectorAll("[name]:enabled")) {
+    const [name, inner] = control.name.split(".");
+    if (control.type === "file") {
+      if (control.files.length) body.set(name, control.files[0]);
+    } else if (said(control) !== undefined) {
+      fields[name] = inner ? { ...fields[name], [inner]: said(control) } : said(control);
+    }
+  }
+  for (const [name, value] of Object.entries(fields)) body.set(name, JSON.stringify(value));
+  return body;
+}
+
+async function send(button, content) {
+  button.disabled = true;
+  const response = await call("POST", "/solve", content);
+  button.disabled = false;
+  if (response) location.assign((await response.json()).links.report);
+}
+
 const upload = document.getElementById("upload");
 if (upload) {
   const showKind = () => {
@@ -62,12 +100,15 @@ if (upload) {
   };
   upload.elements.kind.addEventListener("change", showKind);
   addEventListener("pageshow", showKind);
-  upload.addEventListener("submit", async (event) => {
+  upload.addEventListener("submit", (event) => {
     event.preventDefault();
-    const button = upload.querySelector("button");
-    button.disabled = true;
-    const response = await call("POST", "/solve", { body: new FormData(upload) });
-    button.disabled = false;
-    if (response) location.assign((await response.json()).links.report);
+    send(upload.querySelector("button.main"), { body: request(upload) });
+  });
+  // The browser cannot point at a mistake that is folded away.
+  const unfold = ({ target }) => target.closest("details")?.setAttribute("open", "");
+  upload.addEventListener("invalid", unfold, true);
+  document.getElementById("sample").addEventListener("click", ({ target }) => {
+    const body = upload.querySelector("fieldset:enabled").dataset.sample;
+    send(target, { body, headers: { "Content-Type": "application/json" } });
   });
 }
