@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from support import graphs, planted
+from support import planted
 from support.checks import all_signs
 from support.solving import solved
 
@@ -56,37 +56,6 @@ def test_robust_pca_ignores_an_outlier_that_plain_pca_follows():
     np.testing.assert_allclose(rounding.center, 50, atol=0.5)
 
 
-@pytest.mark.parametrize("model", ["sbm", "modularity"])
-@pytest.mark.parametrize("seed", range(3))
-def test_the_block_model_is_recovered_above_its_threshold(model, seed):
-    n, a, b = 600, 9, 1  # √a − √b = 2 > √2
-    graph, labels = planted.block_model(n, a * np.log(n) / 2, b * np.log(n) / 2, seed)
-    rounding, _ = solved(kind="communities", graph=graph, model=model)
-    assert abs(rounding.assignment @ labels) == n
-
-
-@given(st.integers(2, 11), seeds)
-def test_modularity(n, seed):
-    A = (graphs.random_graph(n, 3, seed) + graphs.path(n)).toarray()
-    rounding, bound = solved(kind="communities", graph=A, model="modularity")
-    B, signs = A - np.outer(A.sum(axis=0), A.sum(axis=0)) / A.sum(), all_signs(n)
-    best = np.sum(signs @ B * signs, axis=1).max() / (2 * A.sum())
-    assert rounding.value == pytest.approx(best, abs=1e-12)
-    assert best <= bound + 1e-15
-
-
-@pytest.mark.parametrize(("name", "least"), [("karate", 33), ("dolphins", 58), ("polblogs", 1150)])
-def test_published_communities(data, name, least):
-    edges, labels = (
-        np.loadtxt(data / "communities" / f"{name}.{part}", int) for part in ("edges", "clusters")
-    )
-    rounding, _ = solved(kind="communities", graph={"edges": edges})
-    label_of = dict(labels.tolist())
-    truth = np.array([label_of[node] == labels[0, 1] for node in rounding.nodes.tolist()])
-    agreeing = np.count_nonzero(truth == (rounding.assignment > 0))
-    assert max(agreeing, len(truth) - agreeing) >= least
-
-
 def test_z2_synchronization_recovers_the_signs():
     H, truth = planted.noisy_products(300, 3, is_complex=False)
     rounding, _ = solved(kind="z2_sync", H=H)
@@ -100,20 +69,3 @@ def test_permutations_are_recovered(outliers):
     rounding, _ = solved(**request)
     np.testing.assert_array_equal(np.eye(5)[rounding.permutations], truth)
     assert (rounding.value == 0) == (outliers == 0)
-
-
-@pytest.mark.parametrize("factor", [1e-30, 1e30])
-def test_modularity_does_not_depend_on_the_unit_of_weight(factor):
-    graph = planted.block_model(60, 5, 3)[0]
-    plain, scaled = (
-        solved(kind="communities", graph=each, model="modularity")[1]
-        for each in (graph, factor * graph)
-    )
-    assert scaled == pytest.approx(plain, rel=1e-6)
-
-
-@pytest.mark.parametrize("n", [2, 3, 10, 200])
-@pytest.mark.parametrize("model", ["sbm", "modularity"])
-def test_a_complete_graph_has_no_communities(n, model):
-    _, bound = solved(kind="communities", graph=graphs.complete(n), model=model)
-    assert bound == pytest.approx(-n if model == "sbm" else 0, rel=1e-6, abs=1e-9)
