@@ -66,7 +66,7 @@ class MeasuredGraph:
 def _read_measurements(value: Any, field: FieldReading) -> MeasuredGraph:
     value = field.open(value)
     if isinstance(value, Poses):
-        graph = _from_poses(value, field)
+        graph = _from_poses(value)
     elif isinstance(value, Mapping):
         graph = _from_columns(value, field, "matrix[{}]")
     elif is_sequence(value):
@@ -82,17 +82,16 @@ def _read_measurements(value: Any, field: FieldReading) -> MeasuredGraph:
     )
     check_scale(weights)
     if len(graph.anchors) > 1:
+        which = "measurements" if weights.all() else "measurements with a weight above 0"
         field.warn(
             "disconnected",
-            f"the measurements fall into {len(graph.anchors)} components, which nothing relates; "
+            f"the {which} fall into {len(graph.anchors)} components, which nothing relates; "
             "each is solved, with its first node as the identity",
         )
     return graph
 
 
-def _from_poses(poses: Poses, field: FieldReading) -> MeasuredGraph:
-    for code, message in poses.warnings:
-        field.warn(code, message)
+def _from_poses(poses: Poses) -> MeasuredGraph:
     nodes = np.union1d(poses.ends, poses.vertices)
     first, second = np.searchsorted(nodes, poses.ends.T)
     return MeasuredGraph(nodes, first, second, poses.matrices, poses.weights, poses.locate)

@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 import smoothsdp
@@ -106,6 +107,80 @@ def test_a_zero_quaternion_is_refused_with_its_line():
     ]
     with pytest.raises(smoothsdp.InvalidProblem, match=r"measurements: line 3.*quaternion"):
         synchronized(as_file(lines))
+
+
+def triangle(*informations):
+    """Three turns that do not close, with these rotational blocks of information."""
+    turns = Rotation.random(3, rng=0).as_quat()
+    lines = []
+    for k, block in enumerate(informations):
+        upper = [] if block is None else block_diag(np.eye(3), block)[np.triu_indices(6)]
+        numbers = " ".join(f"{x:.9g}" for x in [*turns[k], *upper])
+        lines.append(f"EDGE_SE3:QUAT {k} {(k + 1) % 3} 0 0 0 {numbers}")
+    return lines
+
+
+def weights_in(lines, **fields):
+    problem = smoothsdp.validate(kind="rotation_sync", measurements=as_file(lines), **fields)
+    return problem.measurements.weights.tolist(), {w.code: w.message for w in problem.warnings}
+
+
+def test_every_unused_line_is_named():
+    tags = [
+        "FIX", "EDGE_SE3_PRIOR:QUAT", "EDGE_SE3_PRIOR", "PARAMS_SE3OFFSET", "VERTEX_TRACKXYZ",
+        "EDGE_SE3_TRACKXYZ", "EDGE_PROJECT_DEPTH", "EDGE_SE3_PLANE", "VERTEX_SE3:EULER",
+    ]  # fmt: skip
+    weights, warnings = weights_in([f"{tag} 1" for tag in tags] + triangle(*[2 * np.eye(3)] * 3))
+    assert weights == pytest.approx([1, 1, 1])
+    for number, tag in enumerate(tags, 1):
+        assert f"1 {tag} (line {number})" in warnings["lines_skipped"]
+
+
+@pytest.mark.parametrize("tag", ["EDGE_SE3_OFFSET", "EDGE_SE3:EULER", "EDGE3", "EQUIV"])
+def test_a_line_that_may_relate_two_rotations_is_never_skipped(tag):
+    with pytest.raises(smoothsdp.InvalidProblem, match=f"line 4: '{tag}' is not read"):
+        weights_in([*triangle(*[np.eye(3)] * 3), f"{tag} 0 1"])
+
+
+@pytest.mark.parametrize("lines", [triangle(None, None, None), ["EDGE_SE2 0 1 1 0 0.5"] * 3])
+def test_edges_without_information_have_unit_weights(lines):
+    weights, warnings = weights_in(lines)
+    assert (weights, list(warnings)) == ([1, 1, 1], ["weights_assumed"])
+
+
+def test_information_on_only_some_edges_is_refused():
+    with pytest.raises(smoothsdp.InvalidProblem, match="line 1: expected 28 numbers"):
+        weights_in(triangle(None, np.eye(3), np.eye(3)))
+
+
+@pytest.mark.parametrize(
+    "lines", [triangle(*[np.diag([0, 0, 400])] * 3), ["EDGE_SE2 0 1 1 0 0.5 1 0 1 1 0 0"] * 3]
+)
+def test_singular_information_throughout_is_refused_with_a_remedy(lines):
+    with pytest.raises(smoothsdp.InvalidProblem, match=r'line 1: .*singular.*\{"weight": false\}'):
+        weights_in(lines)
+    assert weights_in(lines, file_options={"weight": False}) == ([1, 1, 1], {})
+
+
+@pytest.mark.parametrize("axis", [[0, 0, 1], [1, 2, 3], [0.3, -0.7, 0.11], [0, 0, 0]])
+def test_singular_information_on_one_edge_is_explained(axis):
+    weights, warnings = weights_in(triangle(2 * np.eye(3), np.outer(axis, axis), 2 * np.eye(3)))
+    assert weights == pytest.approx([1, 0, 1], abs=1e-6)
+    assert "on 1 edge(s), the first on line 2" in warnings["singular_information"]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "code"),
+    [
+        ("fix_only", 5.151064, "lines_skipped"),
+        ("prior_quat", 5.151064, "lines_skipped"),
+        ("no_information", 0.103021, "weights_assumed"),
+    ],
+)
+def test_reported_pose_graphs(data, name, value, code):
+    result = synchronized(data / f"reported/{name}.g2o")
+    assert result.rounding.value == pytest.approx(value, abs=1e-6)
+    assert [warning.code for warning in result.warnings] == [code]
 
 
 def test_published_pose_graphs(data):

@@ -2,11 +2,11 @@
 
 `EDGE_SE2 i j x y θ` and `EDGE_SE3:QUAT i j x y z qx qy qz qw` are each followed by the upper
 triangle of an information matrix, translation first. A rotation's weight is its last entry in the
-plane, and 3 / (2·tr(Ω⁻¹)) for its rotational block Ω in space.
+plane, and 3 / (2·tr(Ω⁻¹)) for its rotational block Ω in space. Without information
+matrices every weight is 1.
 """
 
 import re
-from collections import Counter
 
 import numpy as np
 
@@ -17,13 +17,17 @@ from smoothsdp.formats.source import Line, Source
 from smoothsdp.formats.text.numbers import read_lines
 
 _PLANAR, _SPATIAL = "EDGE_SE2", "EDGE_SE3:QUAT"
-_COLUMNS = {
-    _PLANAR: ["x", "y", "angle"] + ["information"] * 6,
-    _SPATIAL: ["x", "y", "z"] + ["quaternion"] * 4 + ["information"] * 21,
-}
+_MOTION = {_PLANAR: ["x", "y", "angle"], _SPATIAL: ["x", "y", "z"] + ["quaternion"] * 4}
+_INFORMATION = {_PLANAR: ["information"] * 6, _SPATIAL: ["information"] * 21}
 _POSES = {"VERTEX_SE2", "VERTEX_SE3:QUAT"}
 # These say nothing about a rotation between two poses.
-_WITHOUT_ROTATION = re.compile(r"FIX|PARAMS_\w+|VERTEX\S*|EDGE_\w*(XYZ?|BEARING|PRIOR)\w*")
+_WITHOUT_ROTATION = re.compile(
+    r"FIX|(PARAMS_|VERTEX)\S*|EDGE_\S*(XY|BEARING|PRIOR|PROJECT|PLANE|LINE|SEGMENT)\S*"
+)
+# Files print about six digits, so an eigenvalue below this share of the largest may well be 0.
+_PRINTED = 1e-6
+_MOST_TAGS_NAMED = 20
+_UNIT_WEIGHTS = 'to give every edge the weight 1, set file_options to {"weight": false}'
 
 
 def recognises(source: Source) -> bool:
@@ -33,37 +37,39 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> Poses:
     edges, ends, vertices, tag, skipped = _sort_lines(source)
-    values = read_lines(source, edges, _COLUMNS[tag])
-    warnings = []
+    has_information = any(len(edge.text.split()) > len(_MOTION[tag]) for edge in edges)
+    values = read_lines(source, edges, _MOTION[tag] + _INFORMATION[tag] * has_information)
     if skipped:
-        counts = ", ".join(f"{count} {name:.40}" for name, count in skipped.most_common(5))
-        warnings.append(("lines_skipped", f"these lines hold no relative rotation: {counts}"))
+        source.warn("lines_skipped", _describe_skipped(skipped))
     if tag == _PLANAR:
         cosine, sine = np.cos(values[:, 2]), np.sin(values[:, 2])
-        matrices, weights = np.c_[cosine, -sine, sine, cosine].reshape(-1, 2, 2), values[:, -1]
+        matrices = np.c_[cosine, -sine, sine, cosine].reshape(-1, 2, 2)
     else:
         lengths = np.linalg.norm(values[:, 3:7], axis=1)
         _refuse_first(lengths < 1e-6, edges, "the quaternion is zero; no turn at all is 0 0 0 1")
         if (is_off := abs(lengths - 1) > 0.01).any():
             first = edges[is_off.argmax()].number
             what = f"{is_off.sum()} quaternion(s) far from length 1; the first is on line {first}"
-            warnings.append(("quaternions_normalised", f"normalised {what}"))
+            source.warn("quaternions_normalised", f"normalised {what}")
         matrices = _rotations(values[:, 3:7] / lengths[:, None])
-        weights = _concentrations(values[:, -6:], edges)
-    _refuse_first(weights < 0, edges, "the rotation's information is negative")
-    return Poses(
-        ends, matrices, weights, vertices, lambda k: f"line {edges[k].number}", tuple(warnings)
-    )
+    weights = np.ones(len(edges))
+    if source.options.weight is not False:
+        if has_information:
+            weights = _weights(values, tag, edges, source)
+        else:
+            source.warn("weights_assumed", "no edge has an information matrix; each has weight 1")
+    return Poses(ends, matrices, weights, vertices, lambda k: f"line {edges[k].number}", ())
 
 
-def _sort_lines(source: Source) -> tuple[list[Line], Indices, Indices, str, Counter[str]]:
-    """The numbers of the edges, their ends, the poses, the edges' tag, and the other edges."""
+def _sort_lines(source: Source) -> tuple[list[Line], Indices, Indices, str, dict[str, list[int]]]:
+    """The numbers of the edges, their ends, the poses, the edges' tag, and the other lines."""
     edges: list[Line] = []
-    ends, vertices, edge_tag, skipped = [], [], "", Counter[str]()
+    skipped: dict[str, list[int]] = {}
+    ends, vertices, edge_tag = [], [], ""
     for line in source.lines():
         words = line.text.split(maxsplit=3)
         tag = words[0].upper()
-        if tag in _COLUMNS:
+        if tag in _MOTION:
             if tag != (edge_tag := edge_tag or tag):
                 raise InvalidProblem(
                     f"line {line.number} is an {tag}, but line {edges[0].number} is an "
@@ -78,11 +84,24 @@ def _sort_lines(source: Source) -> tuple[list[Line], Indices, Indices, str, Coun
                 f"line {line.number}: {quoted(words[0])} is not read; the rotations of a g2o file "
                 f"must be in {_PLANAR} or {_SPATIAL} lines"
             )
-        elif tag.startswith("EDGE"):
-            skipped[tag] += 1
+        else:
+            skipped.setdefault(tag, []).append(line.number)
     if not edges:
         raise InvalidProblem(f"the g2o file has no {_PLANAR} or {_SPATIAL} line")
     return edges, np.array(ends, np.int64), np.array(vertices, np.int64), edge_tag, skipped
+
+
+def _describe_skipped(skipped: dict[str, list[int]]) -> str:
+    named = [
+        f"{len(lines)} {tag:.40} ({'from ' * (len(lines) > 1)}line {lines[0]})"
+        for tag, lines in skipped.items()
+    ]
+    if rest := named[_MOST_TAGS_NAMED:]:
+        named[_MOST_TAGS_NAMED:] = [f"and lines of {len(rest)} more types"]
+    message = f"these lines hold no relative rotation, and were not used: {', '.join(named)}"
+    if any(tag == "FIX" or "PRIOR" in tag for tag in skipped):
+        message += "; the node with the lowest id is the identity, whatever they say"
+    return message
 
 
 def _id(words: list[str], position: int, line: Line) -> int:
@@ -105,10 +124,30 @@ def _rotations(quaternions: Reals) -> Reals:
     return rotations
 
 
-def _concentrations(triangles: Reals, edges: list[Line]) -> Reals:
-    eigenvalues = np.linalg.eigvalsh(triangles[:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]])
-    is_indefinite = eigenvalues[:, 0] < -1e-6 * eigenvalues[:, 2]
-    _refuse_first(is_indefinite, edges, "the rotation's information is not positive definite")
-    with np.errstate(divide="ignore", over="ignore"):
-        weights: Reals = 1.5 / (1 / np.maximum(eigenvalues, 0)).sum(axis=1)
+def _weights(values: Reals, tag: str, edges: list[Line], source: Source) -> Reals:
+    """One weight stands for all axes of a rotation, and so the least certain axis decides it."""
+    if tag == _PLANAR:
+        weights = values[:, -1]
+        _refuse_first(weights < 0, edges, "the rotation's information is negative")
+        is_singular = weights == 0
+    else:
+        eigenvalues = np.linalg.eigvalsh(values[:, -6:][:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]])
+        least, noise = eigenvalues[:, 0], _PRINTED * eigenvalues[:, 2]
+        _refuse_first(least < -noise, edges, "the rotation's information is not positive definite")
+        with np.errstate(divide="ignore", over="ignore"):
+            weights = 1.5 / (1 / np.where(eigenvalues > 0, eigenvalues, 0.0)).sum(axis=1)
+        is_singular = least <= noise
+    if not weights.any():
+        raise InvalidProblem(
+            f"line {edges[0].number}: the rotation's information is singular, here and on every "
+            "other edge: it leaves the turn about some axis unknown, which makes the weight 0; "
+            + _UNIT_WEIGHTS
+        )
+    if is_singular.any():
+        source.warn(
+            "singular_information",
+            f"the rotation's information is singular, or nearly so, on {is_singular.sum()} "
+            f"edge(s), the first on line {edges[is_singular.argmax()].number}; the least certain "
+            f"axis sets an edge's weight, which may make it tiny or 0; {_UNIT_WEIGHTS}",
+        )
     return weights
