@@ -1,6 +1,9 @@
 import gzip
+import io
 import json
 import pickle
+import tarfile
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -122,7 +125,7 @@ def test_the_corners_of_the_graph_formats(data, format, nodes, pairs):
     ],
 )
 def test_networkx_graphs_keep_names_weights_and_lone_nodes(write):
-    graph = nx.MultiDiGraph([("Zoë", "b <&>", {"weight": 2.5}), ("b <&>", "Zoë", {"weight": 2.5})])
+    graph = nx.DiGraph([("Zoë", "b <&>", {"weight": 2.5}), ("b <&>", "Zoë", {"weight": 2.5})])
     graph.add_edge("Zoë", "c")
     graph.add_node("alone")
     given = saved(lambda file: write(graph, file)) if write else graph
@@ -176,6 +179,50 @@ def test_edges_in_both_directions_count_once_and_loops_go():
     assert (loops.code, repeats.code) == ("self_loops_dropped", "duplicates_merged")
     assert "node 3, line 4" in loops.message
     assert "(2, 1), line 3" in repeats.message
+
+
+def tarred(members, mode):
+    file = io.BytesIO()
+    with tarfile.open(fileobj=file, mode=mode) as archive:
+        for name, data in members.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(data)
+            archive.addfile(member, io.BytesIO(data))
+    return file.getvalue()
+
+
+ARCHIVERS = [
+    lambda members: zipped(**members),
+    *(partial(tarred, mode=mode) for mode in ["w", "w:gz", "w:bz2"]),
+]
+
+
+@pytest.mark.parametrize("archive", ARCHIVERS)
+@pytest.mark.parametrize("name", ["mtx symmetric", "edge csv", "npy", "npz csr", "mat", "xlsx"])
+def test_an_archive_is_read_by_its_one_data_file(archive, name):
+    clutter = dict.fromkeys(["__MACOSX/g/._graph", "g/.DS_Store", "g/._graph", "Thumbs.db"], b"\0")
+    for data in (FILES[name][1], gzip.compress(FILES[name][1])):
+        assert codes(graph_in(archive({"g/graph": data} | clutter))) == []
+        for paper in ["readme.html", "g/README", "LICENSE.txt", "g/meta.graph", "notes.pdf"]:
+            packed = archive({paper: b"1 2\n", "g/graph": data} | clutter)
+            assert edges_in(packed) == edges(name)
+            (warning,) = graph_in(packed).warnings
+            assert warning.code == "files_skipped"
+            assert "'g/graph' was read" in warning.message
+            assert paper in warning.message
+
+
+@pytest.mark.parametrize("archive", ARCHIVERS)
+@pytest.mark.parametrize("other", ["nodes.csv", "authors.csv", "license_plates.txt", "meta.csv"])
+def test_an_archive_of_two_data_files_is_refused(archive, other):
+    with pytest.raises(InvalidProblem, match="archive"):
+        graph_in(archive({"edges.csv": b"1,2\n", other: b"2,3\n", "README": b"Two files"}))
+
+
+def test_a_file_in_a_tar_archive_is_limited():
+    data = tarred({"graph.gz": gzip.compress(b" " * 2000)}, "w")
+    with pytest.raises(InvalidProblem, match="unpacks to more than the limit of 1000"):
+        matrix_in(data, limits=Limits(max_unpacked_bytes=1000))
 
 
 BAD_CSR = {"format": "csr", "shape": [2, 2], "data": [1.0], "indptr": [0, 1, 1], "indices": [7]}

@@ -34,10 +34,11 @@ class Line(NamedTuple):
 
 class Source:
     def __init__(self, data: bytes, limits: Limits, hints: Hints | None = None) -> None:
-        self.limits, self.data, hints = limits, unpack(data, limits), hints or Hints()
+        self.limits, hints = limits, hints or Hints()
         self.wanted, self.field_name, self.options = hints.wanted, hints.field_name, hints.options
         self.warnings: dict[str, str] = {}
         """What was assumed, by its code."""
+        self.data = unpack(data, limits, self.warn)
         self._is_code_page_guessed = False
 
     def warn(self, code: str, message: str) -> None:

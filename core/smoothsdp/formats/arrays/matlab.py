@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import struct
 import warnings
 import zlib
@@ -24,7 +25,17 @@ _DEEPEST = 20
 
 
 def recognises(source: Source) -> bool:
-    return source.data.startswith(b"MATLAB ") and source.data[126:128] in (b"IM", b"MI")
+    data = source.data
+    return (data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI")) or _is_version_4(data)
+
+
+def _is_version_4(data: bytes) -> bool:
+    """It has no mark, but begins with an array's type, shape, complexity and name."""
+    for order, machine in (("<", 0), (">", 1000)) if len(data) > 20 else ():
+        kind, _, _, is_complex, length = struct.unpack_from(order + "5I", data)
+        if 0 <= kind - machine <= 52 and is_complex <= 1 and length <= 64:
+            return bool(re.fullmatch(rb"[A-Za-z]\w*\0", data[20 : 20 + length]))
+    return False
 
 
 def read(source: Source) -> Entries | Table:
@@ -41,8 +52,11 @@ def read(source: Source) -> Entries | Table:
 def read_variables(source: Source) -> dict[str, Any]:
     """The numeric arrays, by names like `A` and `Problem.A`."""
     data = source.data
-    if not recognises(source) or data.startswith(b"MATLAB 7.3"):
-        raise InvalidProblem("only .mat files of versions 5 to 7 are read; use save -v7 in MATLAB")
+    if not recognises(source) or _is_version_4(data) or data.startswith(b"MATLAB 7.3"):
+        raise InvalidProblem(
+            "only .mat files of versions 5 to 7 are read; use save -v7 in MATLAB, or scipy's "
+            "savemat with its default format"
+        )
     from scipy.io import loadmat  # It is slow to import, and seldom needed.
 
     # scipy's compiled parser trusts the file, so it runs where a crash would harm nothing else.

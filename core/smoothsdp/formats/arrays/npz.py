@@ -31,7 +31,7 @@ def read(source: Source) -> Entries | Table:
     arrays = {name.removesuffix(".npy"): read_array(data) for name, data in files.items()}
     if {"format", "shape", "data"} <= arrays.keys():
         return _read_sparse(arrays, source)
-    shapes = {name: array.shape for name, array in arrays.items()}
+    shapes = {name: array.shape for name, array in arrays.items() if array.dtype.kind not in "SU"}
     return Table(arrays[choose_variable(shapes, source)])
 
 
@@ -41,8 +41,9 @@ def _read_sparse(arrays: dict[str, Array], source: Source) -> Entries:
         for name in arrays.keys() - {"format", "data", "_is_array"}:
             if arrays[name].dtype.kind not in "iu":
                 raise ValueError(f"'{name}' does not hold integers")
-        rows, columns = arrays["shape"].tolist()
-        source.limits.check_shape(shape := (rows, columns))
+        source.limits.check_shape(shape := tuple(arrays["shape"].tolist()))
+        if len(shape) not in (1, 2):
+            raise ValueError(f"it has {len(shape)} dimensions")
         data = arrays["data"].astype(complex if arrays["data"].dtype.kind == "c" else float)
         if layout in _COMPRESSED:
             matrix = _COMPRESSED[layout]((data, arrays["indices"], arrays["indptr"]), shape=shape)
@@ -51,11 +52,11 @@ def _read_sparse(arrays: dict[str, Array], source: Source) -> Entries:
         elif layout == "dia":
             matrix = sparse.dia_array((data, arrays["offsets"]), shape=shape)
         elif layout == "coo":
-            row, col = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
-            matrix = sparse.coo_array((data, (row, col)), shape=shape)
+            coords = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
+            matrix = sparse.coo_array((data, tuple(coords)), shape=shape)
         else:
             raise ValueError(f"unknown format {quoted(layout)}")
-        entries = matrix.tocoo()
+        entries = matrix.tocoo().reshape(shape := (*shape, 1)[:2])  # A vector is one column.
     except InvalidProblem:
         raise
     except (KeyError, ValueError, TypeError, ArithmeticError) as error:
