@@ -162,6 +162,7 @@ def test_what_is_no_matrix_is_refused_by_name(data, message):
 )
 def test_variants_of_matrix_market(banner, body, matrix, warned):
     assert read(mtx(body, banner)) == read(mtx(body, banner)[1:]) == (matrix, warned)
+    assert read(mtx(body, banner).replace(b" ", "\N{NO-BREAK SPACE}".encode())) == (matrix, warned)
 
 
 def test_the_remedies_for_matrix_market_work():

@@ -16,7 +16,7 @@ from smoothsdp.formats.content import Entries, Symmetry, Table
 from smoothsdp.formats.source import Line, Source
 from smoothsdp.formats.text.numbers import Rows, read_rows, whole_numbers
 
-_BANNER = re.compile(r"%+[ \t]*MatrixMarket[ \t]+matrix\b(.*)", re.IGNORECASE)
+_BANNER = re.compile(r"%+[^\S\n]*MatrixMarket[^\S\n]+matrix\b(.*)", re.IGNORECASE)
 _VALUE_COLUMNS = {
     "real": ["value"],
     "double": ["value"],
@@ -25,7 +25,7 @@ _VALUE_COLUMNS = {
     "complex": ["real part", "imaginary part"],
     "pattern": [],
 }
-_COMMENTED_NUMBERS = re.compile(r"^[ \t]*%+[ \t]*(\d[\d \t]*)$", re.MULTILINE | re.ASCII)
+_COMMENTED_NUMBERS = re.compile(r"^[^\S\n]*%+[^\S\n]*(\d.{0,100})$", re.MULTILINE)
 
 
 def _banner(source: Source) -> re.Match[str] | None:
