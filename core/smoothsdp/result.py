@@ -290,6 +290,8 @@ class Result(_Outcome):
     rounding: Rounding | None
     blocks: list[Block] | None = None
     """Those of an `sdpa` problem, in the file's order."""
+    variables: NumberArray | None = None
+    """The scalar variables of a CBF file, in the file's order."""
     ray: Ray | None = None
     Y: Annotated[Array, _ARRAY, _real_or_complex(2)]
     """n rows of `rank` numbers."""

@@ -119,6 +119,7 @@ def solve_problem(
             certificate=certificate,
             rounding=rounding,
             blocks=problem.blocks(Y),
+            variables=problem.variables(Y),
             ray=solution.ray,
             theory=theory,
             stats=stats,

@@ -236,7 +236,11 @@ class _Check:
             return
         dual = math.fsum((form.constraints.b * certificate.multipliers).tolist())
         allowed = form.tolerance / (1 - form.tolerance) * abs(self._result.objective)
-        allowed = (allowed + 2 * self._precision.resolution - self._gain()) / abs(form.sdp.factor)
+        gap = Gap(self._result.objective, form.sdp.objective(dual / form.sdp.scale))
+        # Earlier releases, which state no violation, allowed the whole resolution.
+        is_earlier = certificate.violation is None
+        resolution = self._precision.resolution if is_earlier else self._precision.unseen(gap)
+        allowed = (allowed + 2 * resolution - self._gain()) / abs(form.sdp.factor)
         if not (left := _LEEWAY * allowed - abs(value - dual)) >= 0:
             yield f"status: it is converged, but the duality gap is {abs(value - dual):g}"
             return

@@ -148,13 +148,13 @@ def solve(file, **fields):
 
 def check_solved(conic):
     """The value is Clarabel's, and the variables in the result attain it in the file's problem."""
-    (problem, result), best = solve(conic.text()), conic.optimum()
+    (_, result), best = solve(conic.text()), conic.optimum()
     assert result.status in ("optimal", "converged")
     assert result.sense == conic.sense.lower()
     assert result.objective == pytest.approx(best, rel=1e-5, abs=1e-5)
     if result.certificate.bound is not None:
         assert (best - result.certificate.bound) * (1 if conic.sense == "MIN" else -1) > -1e-6
-    x, rows = problem.variables(result.Y), [result.Y[b.start :][: b.size] for b in result.blocks]
+    x, rows = result.variables, [result.Y[b.start :][: b.size] for b in result.blocks]
     blocks = [Y @ Y.T for Y in rows]
     values = conic.values(x, blocks[: len(conic.F)])
     assert values[0] == pytest.approx(result.objective, abs=1e-8)

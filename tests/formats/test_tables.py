@@ -220,8 +220,6 @@ GRID = np.arange(36).reshape(6, 6) + 0.5
         (text_of(LABELLED[:-1]), "the column 'Cy' has no row"),
         ("source,target\n", "no rows"),
         ("Ann-Bo 2\nBo-Cy 3\nCy-Di 1\n", "two nodes in one word"),
-        ("1: 2\n2: 3\n3: 4\n", "a list of neighbours"),
-        ("(0, 1, 2.0)\n(1, 2, 3.0)\n", "in brackets"),
         (text_of(LABELLED[:1]), "a header without rows"),
         (text_of(LABELLED).replace("Zoë,0.0", "Zoë,"), "line 2: the value in column 2 is empty"),
         (text_of(A).replace("0.0", "n/a", 1), "line 1: the value in column 1 'n/a'"),

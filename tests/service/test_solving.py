@@ -108,7 +108,7 @@ def test_the_life_of_a_job(service):
     for record, array in [(result, "Y"), (result["rounding"], "x")]:
         del record[array]
     del result["certificate"]["multipliers"], result["stats"]["history"]
-    del result["theory"]["singular_values"], result["blocks"]
+    del result["theory"]["singular_values"], result["blocks"], result["variables"]
     assert job["summary"] == result
 
 

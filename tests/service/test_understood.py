@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import smoothsdp
-from smoothsdp.inputs.reading import plain_name
+from smoothsdp.inputs.requests import plain_name
 from smoothsdp.verdict import verdict
 from support.processes import ROOT
 

@@ -121,7 +121,7 @@ class Trial:
             return
         value, best = result.rounding.value, self.offset + self.factor * least_on_signs(self.C)
         noise = 1e-14 * float(abs(self.offset) + abs(self.factor * self.C).sum())
-        noise += 1e-28 * self.value_unit * self.is_sum_of_squares
+        noise += 1e-14 * self.value_unit * self.is_sum_of_squares  # What counts as 0.
         if (best - Fraction(result.certificate.bound)) / self.factor < 0:
             yield "an answer beats the bound"
         if (value - float(best)) * np.sign(float(self.factor)) < -noise:

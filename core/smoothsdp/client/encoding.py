@@ -13,7 +13,7 @@ from scipy import sparse
 
 from smoothsdp.arrays import Array
 from smoothsdp.foreign import edges_of, is_networkx, without_pandas
-from smoothsdp.inputs.reading import plain_name
+from smoothsdp.inputs.requests import plain_name
 
 Parts: TypeAlias = list[tuple[str, tuple[str | None, IO[bytes] | bytes]]]
 

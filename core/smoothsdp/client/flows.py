@@ -22,7 +22,7 @@ import httpx
 
 from smoothsdp.client.encoding import MAIN_INPUTS, encode
 from smoothsdp.client.errors import JobFailed, ServiceError
-from smoothsdp.inputs.reading import as_request
+from smoothsdp.inputs.requests import as_request
 from smoothsdp.jobs import Job, JobPage
 from smoothsdp.result import Description, Result
 

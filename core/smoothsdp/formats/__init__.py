@@ -1,13 +1,13 @@
 """Readers of files, one format a module. A file's format is told from its content alone."""
 
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats import poses, programs, qubos
+from smoothsdp.formats import poses, programs, qubos, unmarked
 from smoothsdp.formats.arrays import matlab, matrix_market, npy, npz
 from smoothsdp.formats.content import Content
 from smoothsdp.formats.format import Format
-from smoothsdp.formats.graphs import counted, dimacs, gset, metis, networks, pajek
+from smoothsdp.formats.graphs import dimacs, neighbours, networks, pajek
 from smoothsdp.formats.source import Source
-from smoothsdp.formats.tables import meanings, workbook
+from smoothsdp.formats.tables import meanings, printed, workbook
 from smoothsdp.formats.tables.delimited import Delimited
 from smoothsdp.formats.text import json_text
 
@@ -27,27 +27,31 @@ FORMATS = {
     "dimacs": Format(dimacs.read, dimacs.recognises),
     "pajek": Format(pajek.read, pajek.recognises),
     **programs.FORMATS,
-    "gset": Format(gset.read),
-    "biqmac": Format(gset.read),
-    "metis": Format(metis.read),
+    "multiline_adjacency_list": Format(neighbours.read_multiline, neighbours.has_multiline_form),
+    **unmarked.FORMATS,
 }
 _ALIASES = {
     **dict.fromkeys(["mtx", "mm", "matrixmarket"], "matrix_market"),
     **dict.fromkeys(["edgelist", "edges", "snap", "konect"], "edge_list"),
     **dict.fromkeys(["dense", "matrix", "adjacency"], "table"),
     **dict.fromkeys(["tsv", "txt", "xlsx"], "csv"),
+    "adjlist": "adjacency_list",
+    "multiline_adjlist": "multiline_adjacency_list",
     "rudy": "gset",
     "biq_mac": "biqmac",
     "qubo": "biqmac",
     "matlab": "mat",
     "coo": "triplets",
 }
-NAMES = [*FORMATS, *meanings.MEANINGS, "csv"]
+NAMES = [*FORMATS, *meanings.MEANINGS, "csv", "printed"]
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
     b"\x89HDF": "HDF5; save the array as .npy",
     b"PAR1": "Parquet; save it as CSV",
+    b">>gr": "graph6; convert it to an edge list with networkx",
+    b">>sp": "sparse6; convert it to an edge list with networkx",
+    b"DIMO": "dimod's binary format; send the JSON of its to_serializable()",
     b"%PDF": "a PDF; send the data itself",
     b"PK\x03\x04": "a zip archive of several files; send the one that is meant",
 }
@@ -59,12 +63,25 @@ def read_file(source: Source, format_name: str | None = None) -> tuple[str, Cont
     if not source.data or source.data.isspace():
         raise InvalidProblem("the file is empty")
     if name not in FORMATS and workbook.recognises(source):
-        meaning = None if name == "csv" else name
-        return "xlsx", meanings.read_sheet(workbook.open_sheet(source), meaning)[1]
-    name = name or evident_format(source) or counted.recognise(source) or "csv"
+        return "xlsx", unmarked.read_sheet(workbook.open_sheet(source), name)[1]
+    name = evident_format(source) if name is None else qubos.declared_format(source) or name
+    if name is None:
+        return unmarked.read_text(source)
+    container = _container(source) if name in meanings.MEANINGS else name
+    if container == "printed":
+        return container, unmarked.read_sheet(printed.open_printed(source), name)[1]
+    if container == "json":
+        return container, unmarked.read_json(source, None if name == "json" else name)
     if name in FORMATS:
         return name, FORMATS[name].read(source)
-    return meanings.read_sheet(Delimited(source), None if name == "csv" else name)
+    return unmarked.read_sheet(Delimited(source), name)
+
+
+def _container(source: Source) -> str | None:
+    """What holds the rows of a table whose meaning is given, if it is not plain text."""
+    if printed.recognises(source):
+        return "printed"
+    return "json" if json_text.recognises(source) else None
 
 
 def _known(format_name: str) -> str:
@@ -82,6 +99,8 @@ def evident_format(source: Source) -> str | None:
             if workbook.recognises(source):
                 return None
             _refuse_binary(source)
+        if name == "json" and printed.recognises(source):
+            return "printed"
         if recognises and recognises(source):
             return name
     if source.text[:200].lstrip().startswith("<?xml"):

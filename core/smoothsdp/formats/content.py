@@ -62,7 +62,6 @@ class Poses:
     vertices: Indices
     """The ids of the poses that are declared, with or without a measurement."""
     locate: Callable[[int], str]
-    warnings: tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.options import Fields
 
 Wanted: TypeAlias = Literal["graph", "square", "qubo", "matrix", "vector", "program"]
+Duplicates: TypeAlias = Literal["merge", "sum", "mean", "max"]
 
 # Python lists these among its codecs, but no file is saved in them.
 _NOT_CODE_PAGES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined")
@@ -21,11 +22,14 @@ class FileOptions(Fields):
     header: bool | None = None
     """Whether the first row of a table names its columns."""
     source: str | None = None
-    """The column of an edge list that holds the first node."""
+    """The column of an edge list that holds the first node: its heading, or its number from 1."""
     target: str | None = None
     """The column that holds the second node."""
     weight: str | Literal[False] | None = None
     """The column, or GML or GraphML attribute, that holds the weights; false for none."""
+    duplicates: Duplicates | None = None
+    """What repeated edges and opposite arcs come to. `merge` counts equal weights once and refuses
+    unequal ones. It is the default, except for `sum` in a file that declares a multigraph."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. The other one then groups thousands."""
     encoding: str | None = None
@@ -33,7 +37,8 @@ class FileOptions(Fields):
     sheet: str | None = None
     """The sheet of a workbook."""
     variable: str | None = None
-    """The array in a .mat or .npz file; `Problem.A` is the field A of the struct Problem."""
+    """The array in a .mat or .npz file; `Problem.A` is the field A of the struct Problem.
+    In an OR-Library file it is the problem, such as `problem2`."""
 
     @field_validator("encoding")
     @classmethod

@@ -1,6 +1,8 @@
 """From listed entries to a sparse matrix: what repeats and mirror images mean."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any, get_args
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +10,7 @@ from scipy import sparse
 from smoothsdp.arrays import Array, Indices, Sparse, compact
 from smoothsdp.errors import InvalidProblem
 from smoothsdp.formats.content import Entries
+from smoothsdp.formats.hints import Duplicates
 from smoothsdp.inputs.dense import first_out_of_range, out_of_range
 from smoothsdp.inputs.reading import FieldReading
 
@@ -67,13 +70,44 @@ def add_repeats(entries: Entries, field: FieldReading) -> Entries:
     return replace(select(entries, first), data=sums)
 
 
+def rule_for_duplicates(field: FieldReading, value: Any = None) -> Duplicates | None:
+    """`file_options.duplicates`, or the same beside the `file` in this value of the field."""
+    is_reference = isinstance(value, Mapping) and "file" in value
+    given = field.reading.settings.get(field.name, {}) | (dict(value) if is_reference else {})
+    rule: Duplicates | None = given.get("duplicates")
+    return rule if rule in get_args(Duplicates) else None
+
+
+def combine_repeats(entries: Entries, rule: Duplicates | None, field: FieldReading) -> Entries:
+    """One entry for each pair, whichever way round it is listed. Under `merge`, all stay."""
+    if (rule or ("sum" if entries.is_multigraph else "merge")) == "merge":
+        return entries
+    entries = replace(entries, symmetry="symmetric")
+    if not (groups := _groups(entries, ordered=False)):
+        return entries
+    first, group = groups
+    data = entries.data[first] if rule == "max" else np.zeros(len(first), entries.data.dtype)
+    (np.maximum if rule == "max" else np.add).at(data, group, entries.data)
+    if rule is None:
+        field.warn(
+            "duplicates_summed",
+            f"this is a multigraph, so {len(group) - len(first)} parallel edge(s) were added to "
+            "the others; file_options.duplicates has further rules",
+        )
+    return replace(
+        select(entries, first), data=data / np.bincount(group) if rule == "mean" else data
+    )
+
+
 def _mirror_image(entries: Entries) -> Array:
     if entries.symmetry == "skew-symmetric":
         return -entries.data
     return entries.data.conj() if entries.symmetry == "hermitian" else entries.data
 
 
-def keep_once(entries: Entries, names: Array | None = None) -> tuple[Entries, str | None]:
+def keep_once(
+    entries: Entries, names: Array | None = None, remedy: str = ""
+) -> tuple[Entries, str | None]:
     """Keep one of the entries that say the same, and refuse those that contradict each other.
 
     Also returns a description of the repeats, if there were any. `names` are those of the rows.
@@ -98,7 +132,7 @@ def keep_once(entries: Entries, names: Array | None = None) -> tuple[Entries, st
         ]
         raise InvalidProblem(
             f"unequal weights for one pair: {both[0]} but {both[1]}; "
-            "make them equal, or list the pair once"
+            "make them equal, or list the pair once" + remedy
         )
     k = int((earlier != np.arange(len(group))).argmax())
     repeats = (
@@ -125,6 +159,8 @@ def assemble(entries: Entries, field: FieldReading) -> Sparse:
     check_values(entries)
     if not entries.is_edge_list:
         entries = add_repeats(entries, field)
+    elif entries.symmetry == "symmetric":
+        entries = combine_repeats(entries, rule_for_duplicates(field), field)
     if entries.is_edge_list or entries.symmetry != "general":
         entries, repeats = keep_once(entries)
         if repeats:

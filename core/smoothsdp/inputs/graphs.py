@@ -1,5 +1,6 @@
 """Undirected weighted graphs, from an edge list, an adjacency matrix or a file."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
@@ -11,6 +12,9 @@ from smoothsdp.arrays import Array, Sparse
 from smoothsdp.errors import InvalidProblem
 from smoothsdp.foreign import edges_of, is_networkx
 from smoothsdp.formats.content import Entries, Table
+from smoothsdp.formats.graphs.json_graphs import is_request_form
+from smoothsdp.formats.hints import Duplicates
+from smoothsdp.formats.text.names import odd_names
 from smoothsdp.inputs import assembly, schemas
 from smoothsdp.inputs.dense import describe, is_sequence, to_array
 from smoothsdp.inputs.matrices import as_request, read_listing
@@ -28,16 +32,18 @@ class WeightedGraph:
 
 
 def read_graph(value: Any, field: FieldReading, *, keeps_loops: bool = False) -> WeightedGraph:
-    value, nodes = field.open(value, "graph"), None
+    rule, is_multigraph = assembly.rule_for_duplicates(field, value), False
     if is_networkx(value):
-        value = edges_of(value)
-    if isinstance(value, Mapping) and value.keys() & {"links", "directed"}:
-        value = _from_node_link(value)
+        value, is_multigraph = edges_of(value), value.is_multigraph()
+    value, nodes = field.open(value if is_request_form(value) else _as_json(value), "graph"), None
     if isinstance(value, Mapping) and "adjacency" in value:
         expect_keys(value, "a graph", ["adjacency", "nodes"], [])
         value, nodes = value["adjacency"], read_nodes(value["nodes"])
     if isinstance(value, Mapping) and value.keys() & {"edges", "nodes"}:
         entries, nodes = _read_edges(value)
+        entries = replace(entries, is_multigraph=is_multigraph)
+        if nodes.dtype == object and (oddity := odd_names(list(map(str, nodes)))):
+            field.warn("odd_names", oddity)
         field.reading.limits.check_shape(entries.shape)
         field.reading.limits.check_nonzeros(len(entries.data))
     else:
@@ -48,22 +54,17 @@ def read_graph(value: Any, field: FieldReading, *, keeps_loops: bool = False) ->
         nodes = np.arange(entries.first_index, entries.first_index + n)
     if len(nodes) != n:
         raise InvalidProblem(f'"nodes" has {len(nodes)} ids, but the matrix has {n} rows')
-    adjacency = _undirected(entries, nodes, field, keeps_loops)
+    adjacency = _undirected(entries, nodes, field, keeps_loops, rule)
     check_scale(adjacency)
     return WeightedGraph(adjacency, nodes)
 
 
-def _from_node_link(value: Mapping[Any, Any]) -> dict[str, Any]:
-    """The JSON of networkx and D3."""
+def _as_json(value: Any) -> bytes:
+    """Another program's form of a graph is read as its file would be."""
     try:
-        links = value["links" if "links" in value else "edges"]
-        edges = [[e["source"], e["target"], e.get("weight", e.get("value", 1))] for e in links]
-        return {"edges": edges, "nodes": [node["id"] for node in value["nodes"]]}
-    except (KeyError, TypeError):
-        raise InvalidProblem(
-            'a node-link graph has "nodes", each with an "id", and "links" or "edges", each with '
-            'a "source" and a "target"'
-        ) from None
+        return json.dumps(value, default=lambda item: item.tolist()).encode()
+    except (AttributeError, TypeError, ValueError, RecursionError):
+        raise InvalidProblem(f"expected a graph, but got {describe(value)}") from None
 
 
 def _read_edges(value: Mapping[Any, Any]) -> tuple[Entries, Array]:
@@ -98,7 +99,7 @@ def _as_entries(listing: Entries | Table) -> Entries:
     if shape[0] != shape[1]:
         raise InvalidProblem(
             f"an adjacency matrix must be square, but this is {shape[0]}×{shape[1]}; "
-            'for a list of edges, set format to edge_list, or send {"edges": [[u, v, weight], …]}'
+            'send a list of edges as {"edges": [[u, v, weight], …]}'
         )
     if isinstance(listing, Entries):
         return listing
@@ -109,13 +110,14 @@ def _as_entries(listing: Entries | Table) -> Entries:
     )  # fmt: skip
 
 
-def _undirected(entries: Entries, nodes: Array, field: FieldReading, keeps_loops: bool) -> Sparse:
+def _undirected(
+    entries: Entries, nodes: Array, field: FieldReading, keeps_loops: bool, rule: Duplicates | None
+) -> Sparse:
     """Each pair of nodes once. A general matrix is expected to list every edge both ways."""
     assembly.check_values(entries)
     if entries.data.imag.any() or entries.symmetry == "skew-symmetric":
         what = "skew-symmetric" if entries.symmetry == "skew-symmetric" else "complex"
         raise InvalidProblem(f"the matrix is {what}, but a graph needs real symmetric weights")
-    is_general = entries.symmetry == "general"
     entries = replace(entries, data=entries.data.real)
     if not keeps_loops and (loops := entries.row == entries.col).any():
         k = int(loops.argmax())
@@ -129,11 +131,16 @@ def _undirected(entries: Entries, nodes: Array, field: FieldReading, keeps_loops
         entries = assembly.add_repeats(entries, field)
         if not entries.data.all():
             entries = assembly.select(entries, np.flatnonzero(entries.data))
-    elif is_general:
+    remedy = ", or set file_options.duplicates to sum, mean or max"
+    if entries.is_edge_list and entries.symmetry == "general":  # It lists each edge at both ends.
         entries, repeats = assembly.keep_once(entries, nodes)
+        remedy = ""
         if repeats:
             field.warn("duplicates_merged", repeats)
-    edges, repeats = assembly.keep_once(replace(entries, symmetry="symmetric"), nodes)
+    else:
+        entries = assembly.combine_repeats(entries, rule, field)
+    is_general = entries.symmetry == "general"
+    edges, repeats = assembly.keep_once(replace(entries, symmetry="symmetric"), nodes, remedy)
     if repeats and not is_general:
         field.warn("duplicates_merged", repeats)
     both_ways = len(edges.data) + np.count_nonzero(edges.row != edges.col)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from smoothsdp.arrays import Array, Sparse, compact, is_complex
 from smoothsdp.errors import InvalidProblem, inside, quoted
-from smoothsdp.formats.content import Entries, Poses, Program, Table
+from smoothsdp.formats.content import Entries, Model, Poses, Program, Table
 from smoothsdp.formats.hints import Wanted
 from smoothsdp.inputs import schemas
 from smoothsdp.inputs.assembly import assemble
@@ -40,6 +40,12 @@ def read_listing(value: Any, field: FieldReading, wanted: Wanted = "matrix") -> 
         raise InvalidProblem("expected a matrix, but this is a g2o file; set kind to rotation_sync")
     elif isinstance(value, Program):
         raise InvalidProblem("expected a matrix, but this is a whole SDP; set kind to sdpa")
+    elif isinstance(value, Model):
+        kind, name = ("ising", "J") if value.variables == "spin" else ("qubo", "Q")
+        raise InvalidProblem(
+            f"expected a matrix, but this is a quadratic model; "
+            f"set kind to {kind}, and send it as {name}"
+        )
     elif isinstance(value, Mapping):
         listing = _read_object(value, field)
     elif isinstance(value, sparse.sparray | sparse.spmatrix):
@@ -203,10 +209,6 @@ def _read_dense(value: Any, field: FieldReading) -> Array:
     return dense_within_limits(read_matrix(value, field), field.reading.limits)
 
 
-def _read_qubo(value: Any, field: FieldReading) -> AnyStorage:
-    return read_cost(value, field, "qubo")
-
-
 def _read_numbers(value: Any, field: FieldReading) -> float | Array:
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return float(to_array([value], 1)[0].real)
@@ -217,7 +219,6 @@ _AS_REQUEST, _AS_IS = PlainSerializer(as_request), PlainSerializer(lambda value:
 
 Matrix = Annotated[Explicit, read_by(read_matrix, schemas.Matrix), _AS_REQUEST, TAKES_FILE]
 CostMatrix = Annotated[AnyStorage, read_by(read_cost, schemas.Matrix), _AS_REQUEST, TAKES_FILE]
-QuboMatrix = Annotated[AnyStorage, read_by(_read_qubo, schemas.Matrix), _AS_REQUEST, TAKES_FILE]
 DenseMatrix = Annotated[Array, read_by(_read_dense, schemas.Matrix), _AS_IS, TAKES_FILE]
 Vector = Annotated[Array, read_by(read_vector, schemas.Vector), _AS_IS, TAKES_FILE]
 NumberOrVector = Annotated[float | Array, read_by(_read_numbers, float | schemas.Vector), _AS_IS]

@@ -111,10 +111,16 @@ class ProgramEntries(Fields):
     row: list[int]
     col: list[int]
     data: list[float]
+    offset: float = 0
+    """A constant that is added to the objective."""
+    offset_error: float = 0
+    variable_offsets: list[float] | None = None
 
 
 Program: TypeAlias = (
-    FileReference | Annotated[str, Field(description="The text of an SDPA file.")] | ProgramEntries
+    FileReference
+    | Annotated[str, Field(description="The text of an SDPA or CBF file.")]
+    | ProgramEntries
 )
 
 

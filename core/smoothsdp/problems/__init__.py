@@ -6,7 +6,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.inputs.reading import Reading, as_request, in_lower_case
+from smoothsdp.inputs.reading import Reading, in_lower_case
+from smoothsdp.inputs.requests import as_request
 from smoothsdp.options import with_known_names
 from smoothsdp.problems.base import Problem
 from smoothsdp.problems.kinds import KINDS as KINDS

@@ -122,6 +122,10 @@ class Problem(Fields, ABC):
         """The blocks of X, where the problem names some."""
         return None
 
+    def variables(self, Y: Array) -> Array | None:
+        """The problem's own scalar variables at X = YYᴴ, where it has some beside X."""
+        return None
+
     def rounding_share(self) -> float:
         """The share of a time limit that is kept for the rounding."""
         return 0.1

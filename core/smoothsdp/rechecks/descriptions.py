@@ -1,4 +1,4 @@
-"""What a result says about its Y: `theory` and `blocks`."""
+"""What a result says about its Y: `theory`, `blocks` and `variables`."""
 
 from collections.abc import Iterator
 
@@ -31,6 +31,10 @@ def failures(form: Form, result: Result) -> Iterator[str]:
         yield f"theory.smooth: it is not {theory.smooth}"
     if result.blocks != form.problem.blocks(Y):
         yield "blocks: they are not those of the problem and of Y"
+    if (stated := result.variables) is not None:
+        found = form.problem.variables(Y)
+        if found is None or found.shape != stated.shape or not np.allclose(stated, found, 1e-9, 0):
+            yield "variables: they are not those of Y"
 
 
 def _is_smooth(form: Form, Y: Array) -> bool | None:

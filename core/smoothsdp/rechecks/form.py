@@ -16,10 +16,12 @@ from smoothsdp.solver.judge.status import Precision
 NOISE = 5e-14
 # 𝒜*(μ) is summed in long doubles, so that huge multipliers that cancel can hide nothing.
 _LONG_SHARE = float(np.finfo(np.longdouble).eps / np.finfo(float).eps)
+# Below this size, products lose their digits.
+_UNDERFLOW = 1e-300
 
 
 def differs(field: str, claimed: float | None, found: float, noise: float) -> Iterator[str]:
-    if claimed is None or not abs(claimed - found) <= noise:
+    if claimed is None or not abs(claimed - found) <= noise + _UNDERFLOW:
         yield f"{field}: it is {found:.15g}, not {claimed}"
 
 

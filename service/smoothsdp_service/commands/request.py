@@ -48,7 +48,7 @@ def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None
     from smoothsdp.formats import evident_format
     from smoothsdp.formats.source import Source
     from smoothsdp.formats.text import json_text
-    from smoothsdp.inputs.reading import is_request
+    from smoothsdp.inputs.requests import is_request
     from smoothsdp.limits import Limits
     from smoothsdp.problems import KINDS, MAIN_INPUTS
 

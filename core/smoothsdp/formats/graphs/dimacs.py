@@ -21,8 +21,6 @@ def read(source: Source) -> Entries:
     problem = _PROBLEM.search(source.text)
     if not problem or problem[1].lower() in _NO_GRAPHS or len(problem[2].split()) != 2:
         found = f", not {quoted(problem[0])}" if problem else ""
-        if problem and problem[1].lower() == "qubo":
-            found += "; for a QUBO, drop that line and the comments, and set format to triplets"
         raise InvalidProblem(f"a DIMACS graph has a line 'p edge nodes edges'{found}")
     n, count = map(int, problem[2].split())
     source.limits.check_shape((n,))

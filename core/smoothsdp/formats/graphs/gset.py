@@ -25,13 +25,8 @@ def read(source: Source) -> Entries:
     source.limits.check_nonzeros(count)
     first_edge = next(source.lines(header), None)
     is_weighted = not first_edge or len(first_edge.text.split()) != 2
-    try:
-        rows = read_rows(source, header, ["first node", "second node", "weight"][: 2 + is_weighted])
-        rows.expect_count(count, "edges")
-    except InvalidProblem as error:
-        raise InvalidProblem(
-            f"{error} (read as a Gset file, for its first line; if it is none, set format)"
-        ) from None
+    rows = read_rows(source, header, ["first node", "second node", "weight"][: 2 + is_weighted])
+    rows.expect_count(count, "edges")
     ends = rows.values[:, :2]
     base = int(not count or ends.min() != 0 or ends.max() != n - 1)
     if not base:

@@ -34,7 +34,7 @@ def read(source: Source) -> Entries:
     def refuse(is_wrong: Indices, nodes: Indices, cause: Callable[[int], str]) -> None:
         if is_wrong.any():
             k = int(is_wrong.argmax())
-            raise InvalidProblem(f"line {numbers[nodes[k]]}: {cause(k)} (read as a METIS file)")
+            raise InvalidProblem(f"line {numbers[nodes[k]]}: {cause(k)}")
 
     is_short = (lengths < skipped) | ((lengths - skipped) % (1 + is_weighted) != 0)
     refuse(

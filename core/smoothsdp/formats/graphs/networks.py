@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from smoothsdp.errors import InvalidProblem, quoted
+from smoothsdp.errors import InvalidProblem
 from smoothsdp.formats.content import Entries
+from smoothsdp.formats.graphs.attributes import weights_of
 from smoothsdp.formats.packing import damage_refused
 from smoothsdp.formats.source import Source
 from smoothsdp.formats.text.names import as_ids
-from smoothsdp.formats.text.notation import check_finite, read_numbers
 
 _GML_START = re.compile(r"^[ \t]*(?:\w+ +(?:\"[^\"\n]*\"|[\d.]+) +){0,3}(graph)\s*\[", re.M | re.I)
 _GML_WORD = re.compile(r'"[^"]*"|\b(graph|node|edge|id|label|source|target|directed)\b', re.I)
@@ -41,7 +41,8 @@ def read_gml(source: Source) -> Entries:
     body = _GML_WORD.sub(lambda word: word[0].lower() if word[1] else word[0], body)
     text = "\n" * source.text.count("\n", 0, start.end()) + "graph [ multigraph 1 " + body
     graph = _parse(source, "GML file", lambda nx: nx.parse_gml(text, label=None))
-    return _entries(graph, _labels(graph, ["label", "name"]), source)
+    is_multigraph = re.search(r"\bmultigraph\s+1\b", source.text) is not None
+    return _entries(graph, _labels(graph, ["label", "name"]), source, is_multigraph)
 
 
 def read_graphml(source: Source) -> Entries:
@@ -49,13 +50,22 @@ def read_graphml(source: Source) -> Entries:
     graph = _parse(source, "GraphML file", lambda nx: nx.parse_graphml(text, force_multigraph=True))
     # igraph and yEd number the nodes n0, n1, …, and keep their names apart.
     is_numbered = all(re.fullmatch(r"n\d+", node) for node in graph)
-    return _entries(graph, _labels(graph, ["name", "label"] if is_numbered else []), source)
+    names = _labels(graph, ["name", "label"] if is_numbered else [])
+    return _entries(graph, names, source, _has_named_parallels(graph, text))
 
 
 def read_gexf(source: Source) -> Entries:
     file = io.BytesIO(_bare_xml(source).encode(errors="replace"))
     graph = _parse(source, "GEXF file", lambda nx: nx.read_gexf(file))
-    return _entries(graph, _labels(graph, ["label"]), source)
+    return _entries(
+        graph, _labels(graph, ["label"]), source, _has_named_parallels(graph, source.text)
+    )
+
+
+def _has_named_parallels(graph: Any, xml: str) -> bool:
+    """XML declares parallel edges by giving each an id of its own."""
+    has_ids = re.search(r"<edge\s[^>]*\bid=", xml) is not None
+    return has_ids and any(graph.number_of_edges(u, v) > 1 for u, v in graph.edges())
 
 
 def _bare_xml(source: Source) -> str:
@@ -82,7 +92,7 @@ def _labels(graph: Any, attributes: list[str]) -> list[str]:
     return list(map(str, graph))
 
 
-def _entries(graph: Any, names: list[str], source: Source) -> Entries:
+def _entries(graph: Any, names: list[str], source: Source, is_multigraph: bool) -> Entries:
     row_of, edges = {node: k for k, node in enumerate(graph)}, list(graph.edges(data=True))
 
     def locate(k: int) -> str:
@@ -90,30 +100,12 @@ def _entries(graph: Any, names: list[str], source: Source) -> Entries:
 
     defaults = graph.graph.get("edge_default")
     defaults = defaults if isinstance(defaults, dict) else {}
-    key = weight_attribute({*defaults, *(key for edge in edges for key in edge[2])}, source)
-    given = [edge[2].get(key, defaults.get(key, 1)) for edge in edges]
-    words = [f"{value:.17e}" if isinstance(value, float) else str(value) for value in given]
-    weights = read_numbers(words, source, lambda k: f"{locate(k)}: its weight")
-    check_finite(weights, lambda k: f"{locate(k)}: its weight")
+    weights = weights_of([defaults | edge[2] for edge in edges], source, locate)
     if graph.is_directed():
         source.warn("directed_edges", "the graph is directed, and each arc was taken as an edge")
     nodes = as_ids(names, source)
     if len(set(nodes.tolist())) < len(nodes):
         raise InvalidProblem("two nodes have ids that are spelt nearly alike; rename one")
     row, col = (np.array([row_of[edge[k]] for edge in edges], np.int32) for k in (0, 1))
-    return Entries((len(nodes),) * 2, row, col, weights, "symmetric", 0, True, locate, nodes)
-
-
-def weight_attribute(keys: set[str], source: Source) -> str | None:
-    chosen = source.options.weight
-    if chosen is False:
-        return None
-    for name in [chosen] if chosen else ["weight", "value"]:
-        if found := [key for key in sorted(map(str, keys)) if key.casefold() == name.casefold()]:
-            return found[0]
-    has = f"the edges have {quoted(sorted(map(str, keys)))}"
-    if chosen:
-        raise InvalidProblem(f"file_options.weight: no attribute is {quoted(chosen)}; {has}")
-    if keys - {"id", "label", "graphics"}:
-        source.warn("weights_assumed", f"every weight is 1, but {has}; see file_options.weight")
-    return None
+    shape = (len(nodes), len(nodes))
+    return Entries(shape, row, col, weights, "symmetric", 0, True, locate, nodes, is_multigraph)

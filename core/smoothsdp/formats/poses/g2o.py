@@ -58,7 +58,7 @@ def read(source: Source) -> Poses:
             weights = _weights(values, tag, edges, source)
         else:
             source.warn("weights_assumed", "no edge has an information matrix; each has weight 1")
-    return Poses(ends, matrices, weights, vertices, lambda k: f"line {edges[k].number}", ())
+    return Poses(ends, matrices, weights, vertices, lambda k: f"line {edges[k].number}")
 
 
 def _sort_lines(source: Source) -> tuple[list[Line], Indices, Indices, str, dict[str, list[int]]]:

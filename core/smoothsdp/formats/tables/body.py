@@ -8,7 +8,6 @@ import numpy as np
 
 from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats.tables.delimited import Delimited
 from smoothsdp.formats.tables.headings import is_total
 from smoothsdp.formats.tables.layout import Layout, is_prose
 from smoothsdp.formats.tables.sheet import Role, Row
@@ -79,8 +78,7 @@ def _has_blank(names: Array) -> bool:
 
 def _rows_of_data(layout: Layout, names: list[int], blank: list[int]) -> list[Row]:
     sheet, header, first = layout.sheet, layout.header, layout.sample[0]
-    if isinstance(sheet, Delimited):
-        sheet.check_careful_reading(layout.width)
+    sheet.check_careful_reading(layout.width)
     rows = [row for row in sheet.rows() if row.number >= first.number]
     if header and (repeats := [row for row in rows if row.cells == header.cells]):
         _skip(layout, repeats[0], "repeats the header")
@@ -122,7 +120,7 @@ def _warn_of_skipped_rows(layout: Layout) -> None:
     sheet, header = layout.sheet, layout.header
     if above := [row for row in layout.above if not header or row.number != header.number]:
         _skip(layout, above[-1], "stands above the data")
-    if isinstance(sheet, Delimited) and (numbers := sheet.commented_rows(layout.sample[0])):
+    if numbers := sheet.commented_rows(layout.sample[0]):
         if not header or numbers != [header.number]:
             sheet.source.warn(
                 "lines_skipped",

@@ -12,7 +12,7 @@ import numpy as np
 
 from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem
-from smoothsdp.formats.graphs.networks import weight_attribute
+from smoothsdp.formats.graphs.attributes import printed_weights
 from smoothsdp.formats.source import Source
 from smoothsdp.formats.tables.sheet import Role, Row, Sheet, to_row
 from smoothsdp.formats.text.names import LONGEST_PACKED
@@ -77,8 +77,10 @@ class Delimited(Sheet):
         cells = _split(self._comments[above[-1]].lstrip("#%/ \t"), self.separator)
         return to_row(above[-1], cells)
 
+    def has_twice(self, cell: str) -> bool:
+        return '"' in cell or self._text.find(cell, self._text.find(cell) + 1) >= 0
+
     def commented_rows(self, first: Row) -> list[int]:
-        """The comments among the data that are split like it, and so may be rows."""
         return [
             number
             for number, text in self._comments.items()
@@ -182,16 +184,9 @@ def _without_attributes(source: Source) -> str:
     text, chosen = source.text, source.options.weight
     if not re.search(r"[\s,]\{('[^\n]{0,500})?\}[ \t]*$", text[:4096], re.MULTILINE):
         return text
-    keys = set(re.findall(r"'([^'\n]{1,100})': ", text))
-    key = weight_attribute(keys, source)
-    source.options = source.options.model_copy(update={"weight": chosen and None})
-    pattern = re.compile(rf"'{re.escape(key or '')}': (?:np\.\w+\()?([^,}})]+)")
-
-    def weight(attributes: re.Match[str]) -> str:
-        found = pattern.search(attributes[0]) if key else None
-        return found[1] if found else "1"
-
-    return re.sub(r"\{[^\n{]*\}[ \t]*$", weight, text, flags=re.MULTILINE)
+    weight = printed_weights(text, source)
+    source.options = source.options.model_copy(update={"weight": chosen is not False and "3"})
+    return re.sub(r"\{[^\n{]*\}[ \t]*$", lambda found: weight(found[0]), text, flags=re.MULTILINE)
 
 
 def _words(line: str) -> list[str]:

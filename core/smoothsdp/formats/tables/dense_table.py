@@ -18,6 +18,10 @@ SQUARE = ("graph", "square", "qubo")
 
 def read_table(layout: Layout) -> Table:
     source = layout.sheet.source
+    if layout.declares_ends and all(
+        row.number != layout.header.number for row in layout.above if layout.header
+    ):
+        layout = replace(layout, header=None)  # A comment that names edges is no matrix's header.
     label = label_column(layout)
     columns = [k for k in layout.numeric if k != label]
     if not columns:
@@ -51,9 +55,23 @@ def read_table(layout: Layout) -> Table:
     if unused:
         names = quoted([layout.heading(k) or k + 1 for k in sorted(unused)])
         source.warn("columns_ignored", f"the column(s) {names} are no part of the matrix")
+    if source.wanted in SQUARE and (shape := table.values.shape)[0] != shape[1]:
+        raise InvalidProblem(f"the matrix must be square, but this is {shape[0]}×{shape[1]}")
+    is_merged = source.wanted == "graph" and source.options.duplicates in (None, "merge")
+    if is_merged and (pair := unequal_mirrors(table.values)):
+        raise InvalidProblem(
+            f"unequal weights for one pair: the entries {pair} and {pair[::-1]}, counted from 0, "
+            "differ; make them equal, or set file_options.duplicates to sum, mean or max"
+        )
     if source.wanted not in SQUARE or not _are_distinct(table.names):
         return replace(table, names=None)
     return table
+
+
+def unequal_mirrors(matrix: Array) -> tuple[int, ...] | None:
+    """The first entry that contradicts its mirror image. A zero does not: it is no edge."""
+    differs = ~np.isclose(matrix, matrix.T, 1e-12, 0) & (matrix != 0) & (matrix.T != 0)
+    return tuple(np.argwhere(differs)[0].tolist()) if differs.any() else None
 
 
 def label_column(layout: Layout) -> int | None:

@@ -1,7 +1,6 @@
 """A row for each edge: two nodes, perhaps a weight, and any further columns."""
 
 import re
-import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +8,29 @@ import numpy as np
 from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats.content import Entries
+from smoothsdp.formats.source import Source
 from smoothsdp.formats.tables import headings
 from smoothsdp.formats.tables.body import read_body
+from smoothsdp.formats.tables.delimited import Delimited
 from smoothsdp.formats.tables.layout import Layout, find_layout, is_run
 from smoothsdp.formats.tables.sheet import Row
-from smoothsdp.formats.text.names import number_names
+from smoothsdp.formats.text.names import number_names, odd_names
 from smoothsdp.formats.text.notation import is_number
 
-_KONECT_BIPARTITE = re.compile(r"\s*%\s*bip\b", re.IGNORECASE)
+_KONECT = re.compile(r"\s*%\s*(bip|a?sym)\b *(positive|multi)?", re.IGNORECASE)
+# Unix times from 1980 to 2100, in seconds, milliseconds or microseconds.
+_TIMES = [(3e8 * unit, 4.1e9 * unit) for unit in (1, 1e3, 1e6)]
+_FEWEST_TIMES = 5
 
 
 def read_edges(layout: Layout) -> Entries:
     """The adjacency matrix, with the names of its rows."""
+    if (source := layout.sheet.source).wanted != "graph":
+        source.warn("read_as_graph", "this is an edge list, and the matrix is its adjacency matrix")
+    return _read(layout)
+
+
+def _read(layout: Layout) -> Entries:
     source = layout.sheet.source
     if source.options.header is None:
         layout = _settle_header(layout)
@@ -29,31 +39,26 @@ def read_edges(layout: Layout) -> Entries:
     body = read_body(layout, [first, second], {} if weight is None else {weight: "weight"})
     nodes, rows = number_names(np.stack(body.names, axis=1).reshape(-1), source)
     source.limits.check_shape((len(nodes),))
-    if nodes.dtype == object and (nodes == "").any():
-        raise InvalidProblem("the name of a node is nothing but unusual blanks; fill it in")
-    if _is_header_an_edge(layout, nodes, weight):
-        source.warnings.pop("lines_skipped", None)
-        return read_edges(_as_data(layout))
     _check_above(layout, nodes, first, second)
-    if not layout.header and (unused := sorted(set(layout.textual) - {first, second, weight})):
-        if len(layout.sample) == 1 and weight is None:
-            raise InvalidProblem(f"{layout.sheet.at(layout.sample[0])} is a header without rows")
-        source.warn("columns_ignored", f"the text in column {unused[0] + 1} plays no part")
+    _check_columns(layout, first, second, weight)
     _check_names(nodes, layout)
-    _check_ends(layout, first, second)
-    row, col = rows[::2], rows[1::2]
-    if layout.sheet.unit == "line" and _KONECT_BIPARTITE.match(source.text):
+    data = np.ones(len(rows) // 2) if weight is None else body.numbers[:, 0].copy()
+    if weight is not None and source.options.weight is None and not layout.heading(weight):
+        data = _unless_times(data, weight, source)
+    konect = _KONECT.match(source.text) if isinstance(layout.sheet, Delimited) else None
+    if konect and konect[1].lower() == "bip":
         source.warn("bipartite", "each column counts its own nodes, now called L… and R…")
-        sides = [np.array([side + str(node) for node in nodes], object) for side in "LR"]
-        nodes, rows = number_names(np.stack([sides[0][row], sides[1][col]], 1).ravel(), source)
-        row, col = rows[::2], rows[1::2]
-    data = np.ones(len(row)) if weight is None else body.numbers[:, 0].copy()
-    return Entries((len(nodes),) * 2, row, col, data, "symmetric", 0, True, body.locate, nodes)
+        sides = np.array([[f"L{node}", f"R{node}"] for node in nodes], object)
+        nodes, rows = number_names(sides[rows, np.arange(len(rows)) % 2], source)
+    return Entries(
+        (len(nodes),) * 2, rows[::2], rows[1::2], data, "symmetric", 0, True, body.locate, nodes,
+        is_multigraph=bool(konect and konect[2]),
+    )  # fmt: skip
 
 
 def read_triplets(layout: Layout) -> Entries:
     """Rows `i j value`, each of which is one entry of a square matrix."""
-    source, edges = layout.sheet.source, read_edges(layout)
+    source, edges = layout.sheet.source, _read(layout)
     assert edges.nodes is not None
     entries = replace(edges, symmetry="general", is_edge_list=False)
     if edges.nodes.dtype == object or edges.nodes[0] < 0:
@@ -67,62 +72,56 @@ def read_triplets(layout: Layout) -> Entries:
     return replace(entries, shape=(n, n), row=row, col=col, first_index=first, nodes=None)
 
 
-def _as_data(layout: Layout) -> Layout:
-    assert layout.header is not None
-    source = layout.sheet.source
-    source.options = source.options.model_copy(update={"header": False})
-    sample = [row for row in layout.sheet.head if row.number >= layout.header.number]
-    above = [row for row in layout.above if row.number < layout.header.number]
-    return replace(layout, header=None, above=above, sample=sample)
-
-
 def _ends(layout: Layout) -> tuple[int, int]:
     options = layout.sheet.source.options
-    ends = headings.find_ends(layout.header) if layout.header else None
-    if not ends:
-        columns = sorted(layout.numeric + layout.textual)
-        if len(columns) < 2:
-            where, text = layout.sheet.at(layout.sample[0]), quoted(layout.sample[0].cells[-1])
-            raise InvalidProblem(f"an edge needs two nodes, but {where} is just {text}")
-        if layout.header and len(columns) > 2:
-            weight = headings.find_weight(layout.header, [])
-            is_counted = is_run(layout.column(columns[0]))
-            if (
-                is_counted
-                and headings.is_index(layout.heading(columns[0]))
-                and columns[2] != weight
-            ):
-                del columns[0]
-            columns = [k for k in columns if k != weight]
-        if not layout.header and len(columns) > 2 and _is_connective(layout, columns):
-            del columns[1]
-        elif (
-            not layout.header
-            and len(columns) > 3
-            and layout.sheet.separator == ","
-            and not layout.textual
-        ):
-            if len(layout.sample) > 2 and is_run(layout.column(columns[0])):
-                layout.sheet.source.warn(
-                    "columns_ignored", "the first column counts the rows, and was taken as an index"
-                )
-                del columns[0]
-        elif len(layout.textual) > 1 and set(columns[:2]) & set(layout.numeric) == {columns[0]}:
-            columns = layout.textual  # Names follow a number, which is no node.
-        ends = columns[0], columns[1]
-    named = [
-        _named_column(layout, heading, option) if heading else found
-        for heading, option, found in zip(
-            (options.source, options.target), ("source", "target"), ends, strict=True
+    found = (layout.header and headings.find_ends(layout.header)) or _first_two_nodes(layout)
+    first, second = (
+        _named_column(layout, heading, option) if heading else column
+        for heading, option, column in zip(
+            (options.source, options.target), ("source", "target"), found, strict=True
         )
-    ]
-    if named[0] == named[1]:
+    )
+    if first == second:
         raise InvalidProblem("file_options.source and target are one column; name both")
-    return named[0], named[1]
+    return first, second
+
+
+def _first_two_nodes(layout: Layout) -> list[int]:
+    """The first two columns that are not known to be something else."""
+    columns, sheet = layout.used, layout.sheet
+    weight = headings.find_weight(layout.header, []) if layout.header else None
+    if weight is not None and (len(columns) > 2 or len(layout.heading(weight)) > 1):
+        columns = [k for k in columns if k != weight]
+    if len(columns) > 2 and _counts_rows(layout, columns):
+        columns = columns[1:]
+    elif len(columns) > 2 and not layout.header and _is_connective(layout, columns):
+        columns = [columns[0], *columns[2:]]
+    if len(columns) < 2 and layout.header and weight is not None:
+        raise InvalidProblem(
+            f"an edge needs two columns of nodes, source and target, but the header "
+            f"{quoted(layout.header.cells)} has only one; add the missing column"
+        )
+    if len(columns) < 2:
+        where, text = sheet.at(layout.sample[0]), quoted(layout.sample[0].cells[-1])
+        raise InvalidProblem(f"an edge needs two nodes, but {where} is just {text}")
+    return columns[:2]
+
+
+def _counts_rows(layout: Layout, columns: list[int]) -> bool:
+    """Whether the first of these columns only numbers the rows, as pandas and R add one."""
+    first, is_counted = columns[0], is_run(layout.column(columns[0]))
+    if first in layout.numeric and columns[1] in layout.textual and len(layout.textual) > 1:
+        return True
+    if layout.header:
+        return is_counted and headings.is_index(layout.heading(first))
+    is_csv = layout.sheet.separator == "," and not layout.textual
+    return is_counted and is_csv and len(columns) > 3 and len(layout.sample) > 2
 
 
 def _named_column(layout: Layout, heading: str, option: str) -> int:
     column = headings.find_column(layout.header, heading)
+    if column is None and heading.isdecimal() and 0 < float(heading) <= layout.width:
+        return int(heading) - 1
     if column is None:
         has = f"they are {quoted(layout.header.cells)}" if layout.header else "there is no header"
         raise InvalidProblem(f"file_options.{option}: no column is {quoted(heading)}; {has}")
@@ -132,7 +131,9 @@ def _named_column(layout: Layout, heading: str, option: str) -> int:
 def _weight(layout: Layout, ends: list[int]) -> int | None:
     source = layout.sheet.source
     if (chosen := source.options.weight) is not None:
-        return None if chosen is False else _named_column(layout, chosen, "weight")
+        if (column := None if chosen is False else _named_column(layout, chosen, "weight")) in ends:
+            raise InvalidProblem(f"the column of the weights, {quoted(chosen)}, holds nodes")
+        return column
     if layout.header and (named := headings.find_weight(layout.header, ends)) is not None:
         return named
     others = [k for k in layout.numeric if k not in ends and not _is_row_index(layout, k, ends)]
@@ -176,15 +177,34 @@ def _is_connective(layout: Layout, columns: list[int]) -> bool:
     return is_sign or (bool(first & last) and not middle & (first | last))
 
 
+def _unless_times(values: Array, column: int, source: Source) -> Array:
+    """SNAP's temporal graphs have the time of each edge where others have its weight."""
+    low, high = values.real.min(), values.real.max()
+    if low == high or not any(a < low and high < b for a, b in _TIMES) or (values.real % 1).any():
+        return values
+    said = f"column {column + 1} looks like times"
+    if len(values) >= _FEWEST_TIMES and (np.diff(values) >= 0).all():
+        remedy = f'if it holds the weights, set file_options.weight to "{column + 1}"'
+        source.warn("weights_assumed", f"{said} in order, so every weight is 1; {remedy}")
+        return np.ones(len(values))
+    remedy = "if it holds no weights, set file_options.weight to false"
+    source.warn("weights_assumed", f"{said}, but was taken as the weights; {remedy}")
+    return values
+
+
 def _settle_header(layout: Layout) -> Layout:
-    """Where all cells are words, a header shows only in what it says, and in naming no node."""
-    if layout.header or layout.numeric or len(layout.sample) < 2:
+    """A header of words shows in what it says, and in naming no node."""
+    sheet, header = layout.sheet, layout.header
+    if header and header in layout.above:
+        if not _is_edge(layout, header):
+            return layout
+        start = sheet.head.index(header)
+        return replace(layout, header=None, above=sheet.head[:start], sample=sheet.head[start:])
+    if header or layout.numeric or len(layout.sample) < 2 or len(layout.textual) < 2:
         return layout
-    sheet, first = layout.sheet, layout.sample[0]
-    columns = list(_ends(layout)) if len(layout.textual) > 1 else []
+    first, columns = layout.sample[0], list(_ends(layout))
     cells = [first.cell(k) for k in columns]
-    later = (row for row in sheet.rows() if row.number > first.number)
-    if len(cells) < 2 or any(row.cell(k) in cells for row in later for k in columns):
+    if _recurring(layout, first, cells):
         return layout
     if headings.may_name_two_nodes(*cells) and not _is_like(first, layout.sample[1], columns):
         sheet.source.warn(
@@ -199,23 +219,28 @@ def _settle_header(layout: Layout) -> Layout:
     )
 
 
+def _is_edge(layout: Layout, header: Row) -> bool:
+    """Whether a row that was taken for a header names nodes, and has no heading that is known."""
+    is_known = layout.declares_ends or headings.find_weight(header, []) is not None
+    if is_known and len(header.cells) > 2:
+        return False
+    if header.cells[:1] == [""] or is_run(header.cells):  # As pandas writes one.
+        return False
+    needed = 2 if any(map(headings.may_be_weight, header.cells[2:])) else 1
+    return _recurring(layout, header, header.cells) >= needed
+
+
+def _recurring(layout: Layout, first: Row, names: list[str]) -> int:
+    """How many of these cells of the row come again as nodes."""
+    cells, columns = set(filter(layout.sheet.has_twice, filter(None, names))), _ends(layout)
+    missing, later = set(cells), (row for row in layout.sheet.rows() if row.number > first.number)
+    while missing and (row := next(later, None)):
+        missing -= set(map(row.cell, columns)) if row.cells != first.cells else set()
+    return len(cells - missing)
+
+
 def _is_like(row: Row, other: Row, columns: list[int]) -> bool:
     return all(re.sub(r"\d", "", row.cell(k)) == re.sub(r"\d", "", other.cell(k)) for k in columns)
-
-
-def _is_header_an_edge(layout: Layout, nodes: Array, weight: int | None) -> bool:
-    """A row that was taken for a header, but names nodes and has no known heading."""
-    header = layout.header
-    if not header or header not in layout.above or layout.sheet.source.options.header is not None:
-        return False
-    if (ends := headings.find_ends(header)) and len(header.cells) > 2:
-        return False
-    known = set(nodes.tolist())
-    if weight is not None and headings.may_be_weight(header.cell(weight)):
-        is_heading = headings.find_weight(header, []) is not None
-        return not is_heading and (set(header.cells[:2]) <= known)
-    first, second = ends or _ends(layout)
-    return bool({header.cell(first), header.cell(second)} & known)
 
 
 def _check_above(layout: Layout, nodes: Array, first: int, second: int) -> None:
@@ -232,60 +257,46 @@ def _check_above(layout: Layout, nodes: Array, first: int, second: int) -> None:
                     )
 
 
-def _check_ends(layout: Layout, first: int, second: int) -> None:
-    """Other ways to write a graph split into cells too, which are no nodes."""
+def _check_columns(layout: Layout, first: int, second: int, weight: int | None) -> None:
+    """Without a header, nothing but their look says that these columns are what they seem."""
+    sheet, row, warn = layout.sheet, layout.sample[0], layout.sheet.source.warn
     if layout.header:
         return
-    sheet, row, cells = layout.sheet, layout.sample[0], layout.column(first)
-    is_joined = second in layout.numeric and first in layout.textual
-    for is_so, what in [
-        (all(cell[:1] in ("(", "[") and cell[-1] not in ")]" for cell in cells), "in brackets"),
-        (all(cell.endswith(":") for cell in cells), "a list of neighbours"),
-        (is_joined and all(re.search(r".[-–>].", cell) for cell in cells), "two nodes in one word"),
-    ]:
-        if is_so:
+    if unused := sorted(set(layout.textual) - {first, second, weight}):
+        if len(layout.sample) == 1 and weight is None:
+            raise InvalidProblem(f"{sheet.at(row)} is a header without rows")
+        ends = {*layout.column(first), *layout.column(second)}
+        if (cells := set(layout.column(unused[0])) - {""}) and 2 * len(cells & ends) >= len(cells):
             raise InvalidProblem(
-                f"{sheet.at(row)}, {quoted(row.cells)}, seems to be {what}; write each edge as "
-                "'node,node,weight', or add the header source,target if these are the nodes"
+                f"column {unused[0] + 1} names nodes too, but an edge has only two"
             )
-    if is_joined and all(map(is_number, layout.column(second))):
-        sheet.source.warn(
-            "odd_names",
-            "the first column has words and the second numbers; both were taken as nodes",
-        )
+        warn("columns_ignored", f"the text in column {unused[0] + 1} plays no part")
+    if not layout.textual and layout.used[0] not in (first, second, weight):
+        warn("columns_ignored", "the first column counts the rows, and was taken as an index")
+    if first in layout.textual and second in layout.numeric:
+        if all(re.search(r".[-–>].", cell) for cell in layout.column(first)):
+            raise InvalidProblem(
+                f"{sheet.at(row)}, {quoted(row.cells)}, seems to have two nodes in one word; write "
+                "each edge as 'node,node,weight', or add the header source,target if it has not"
+            )
+        warn("odd_names", "the first column has words and the second numbers; both are nodes")
     elif row.cells == ["0", "1", "2"]:
-        sheet.source.warn(
-            "header_assumed",
-            f"{sheet.at(row)} was taken as an edge; if it is pandas' header, set "
-            "file_options.header to true",
-        )
+        remedy = "if it is pandas' header, set file_options.header to true"
+        warn("header_assumed", f"{sheet.at(row)} was taken as an edge; {remedy}")
 
 
 def _check_names(nodes: Array, layout: Layout) -> None:
-    """Ids that are fractions show a table of another kind, and near twins show a slip."""
+    """Ids that are fractions show a table of another kind."""
     if nodes.dtype != object:
         return
-    source, names = layout.sheet.source, nodes.tolist()
-    some = names[:200]
-    is_declared = layout.header is not None and headings.find_ends(layout.header) is not None
+    if (nodes == "").any():
+        raise InvalidProblem("the name of a node is nothing but unusual blanks; fill it in")
+    some = nodes[:200].tolist()
     fractions = [name for name in some if is_number(name) and not name.isalnum()]
-    if fractions and not is_declared and all(map(is_number, some)):
+    if fractions and not layout.declares_ends and all(map(is_number, some)):
         raise InvalidProblem(
             f"the table is neither a square matrix nor an edge list, since {quoted(fractions[0])} "
             "is no node; if it is one, add the header source,target"
         )
-    words = [name for name in names if not name.isdigit()] if any(map(str.isdigit, some)) else []
-    if 0 < len(words) < len(names) / 4:
-        source.warn("odd_names", f"most nodes are numbers, but {quoted(words[0])} is one too")
-    elif (keys := _folded(names)) and len(set(keys)) < len(names):
-        seen: dict[str, str] = {}
-        k = next(k for k, key in enumerate(keys) if seen.setdefault(key, names[k]) != names[k])
-        twins = f"{quoted(seen[keys[k]])} and {quoted(names[k])}"
-        source.warn("odd_names", f"{twins} are spelt nearly alike, but count as two nodes")
-
-
-def _folded(names: list[str]) -> list[str]:
-    """Without case, width or a last full stop. Nothing, if that changes no name."""
-    joined = "\n".join(names) + "\n"
-    folded = unicodedata.normalize("NFKC", joined).casefold().replace(".\n", "\n")
-    return [] if folded == joined else folded.split("\n")[:-1]
+    if oddity := odd_names(nodes.tolist()):
+        layout.sheet.source.warn("odd_names", oddity)

@@ -57,7 +57,8 @@ def find_ends(row: Row) -> tuple[int, int] | None:
 
 
 def _is_all_header(keys: list[str]) -> bool:
-    return not any(key[:1].isdigit() for key in keys)
+    """Among numbers or a whole alphabet, single letters are more likely the names of nodes."""
+    return not any(key[:1].isdigit() for key in keys) and sum(len(key) == 1 for key in keys) < 7
 
 
 def may_name_two_nodes(first: str, second: str) -> bool:

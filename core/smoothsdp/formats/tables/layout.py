@@ -28,6 +28,14 @@ class Layout:
     """The columns that mostly hold numbers."""
     textual: list[int]
 
+    @property
+    def used(self) -> list[int]:
+        return sorted(self.numeric + self.textual)
+
+    @property
+    def declares_ends(self) -> bool:
+        return self.header is not None and find_ends(self.header) is not None
+
     def heading(self, column: int) -> str:
         return self.header.cell(column) if self.header else ""
 
@@ -36,27 +44,15 @@ class Layout:
 
 
 def find_layout(sheet: Sheet, has_header: bool | None) -> Layout:
-    head = sheet.head
-    if not head:
+    if not (head := sheet.head):
         raise InvalidProblem("the file has only comments and blank rows")
-    named = next((k for k, row in enumerate(head[:_MOST_ROWS_ABOVE]) if find_ends(row)), None)
-    named = None if has_header is False else named
-    typical = head[max(len(head) // 2, 0 if named is None else named + 1) :] or head[-1:]
-    if len(typical) > 1 and len(typical[-1].cells) < len(typical[0].cells):
-        typical = typical[:-1]  # It may be a footer.
-    width = Counter(len(row.cells) for row in typical).most_common(1)[0][0]
-    start = _first_data_row(head, typical, width)
-    is_count = len(head[start].cells) == 1 < width and head[start].cells[0].isdigit()
-    start += is_count and len(head) > start + 2  # Some files begin with their number of rows.
-    if named is not None:
-        start = named + 1 + any(_holds_units(row, head[named]) for row in head[named + 1 :][:1])
-    elif has_header is not False:
-        is_above = start > 0 and len(head[start - 1].cells) >= width - 1
-        start += (
-            _has_numbers_as_header(head[start:])
-            or _numbers_text(head[start:])
-            or bool(has_header and not is_above)
-        )
+    candidates = [] if has_header is False else head[:_MOST_ROWS_ABOVE]
+    if named := next((row for row in candidates if find_ends(row)), None):
+        start, width = head.index(named) + 1, len(named.cells)
+        if start < len(head) and _holds_units(head[start], named):
+            start += 1
+    else:
+        start, width = _find_data(head, has_header)
     above, sample = head[:start], head[start:]
     while len(sample) > 1 < width and is_prose(sample[-1]):
         sample.pop()
@@ -65,16 +61,40 @@ def find_layout(sheet: Sheet, has_header: bool | None) -> Layout:
             f"no table was found: {sheet.at(head[-1])} is {quoted(' '.join(head[-1].cells))}, and "
             "no rows of data follow"
         )
-    header = head[named] if named is not None else _choose_header(above, width)
-    if has_header is False:
-        header = None
-    elif header is None and (comment := sheet.comment_above(sample[0])):
-        header = comment if find_ends(comment) and len(comment.cells) == width else None
-    if header and len(header.cells) == width - 1 and header.cells[0] and _is_index(sample):
-        header = Row(header.number, ["", *header.cells])  # As R writes it.
-    if header:  # Cells beyond named ends and weights may come of a comma within a number.
-        width = len(header.cells) if named is not None else max(width, len(header.cells))
+    header = named
+    if not named and has_header is not False:
+        header = _choose_header(above, width) or _commented_header(sheet, sample[0], width)
+    if header and header.cells[0] and _lacks_corner(header, sample):
+        header = Row(header.number, ["", *header.cells])
+    width = max(width, len(header.cells)) if header else width
     return Layout(sheet, above, header, sample, width, *_kinds_of_columns(sample, width))
+
+
+def _find_data(head: list[Row], has_header: bool | None) -> tuple[int, int]:
+    """The first row of data and the table's width, as the later rows show them."""
+    typical = head[len(head) // 2 :]
+    if len(typical) > 1 and len(typical[-1].cells) < len(typical[0].cells):
+        typical.pop()  # It may be a footer.
+    width = _usual_width(typical)
+    start = _first_data_row(head, typical, width)
+    first = head[start].cells
+    if len(first) == 1 < width and first[0].isdigit() and len(head) > start + 2:
+        start += 1  # Some files begin with their number of rows.
+    if has_header is False:
+        return start, width
+    is_unmet = has_header and not (start and len(head[start - 1].cells) >= width - 1)
+    if is_unmet or _has_numbers_as_header(head[start:]) or _numbers_text(head[start:]):
+        start += 1
+    return start, width
+
+
+def _usual_width(rows: list[Row]) -> int:
+    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+
+
+def _commented_header(sheet: Sheet, first: Row, width: int) -> Row | None:
+    comment = sheet.comment_above(first)
+    return comment if comment and find_ends(comment) and len(comment.cells) == width else None
 
 
 def is_run(cells: list[str]) -> bool:
@@ -147,6 +167,8 @@ def _has_numbers_as_header(rows: list[Row]) -> bool:
     """Whether the first row is a corner, blank or a word, and then numbers that name columns."""
     if len(rows) < 2 or len(rows[0].cells) < 2:
         return False
+    if len(rows) > 3 and _names_rows(rows[0], rows[1:]):
+        return True
     first = next(k for k in range(len(rows[1].cells)) if rows[1].cells[k])
     corner, names = rows[0].cell(first), rows[0].cells[first + 1 :]
     labels = [row.cell(first) for row in rows[1:]]
@@ -190,7 +212,16 @@ def _choose_header(above: list[Row], width: int) -> Row | None:
     return max(reversed(fitting), key=lambda row: len(set(row.cells) - {""}), default=None)
 
 
-def _is_index(rows: list[Row]) -> bool:
+def _lacks_corner(header: Row, rows: list[Row]) -> bool:
+    """R, and pandas in print, write no heading above the labels of the rows."""
     labels = [row.cells[0] for row in rows]
+    if len(header.cells) != _usual_width(rows) - 1 or len(set(labels)) < len(labels):
+        return False
     is_text = not any(map(is_number, labels)) and all(map(is_number, rows[0].cells[1:]))
-    return len(set(labels)) == len(labels) and (is_text or (is_run(labels) and len(labels) > 1))
+    return is_text or (is_run(labels) and len(labels) > 1) or _names_rows(header, rows)
+
+
+def _names_rows(header: Row, rows: list[Row]) -> bool:
+    """Whether the row lists the labels of those below it, each of which is one cell longer."""
+    labels = [row.cells[0] for row in rows if len(row.cells) == len(header.cells) + 1]
+    return len(labels) == len(rows) and labels == header.cells[: len(labels)]

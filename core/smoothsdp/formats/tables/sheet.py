@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from smoothsdp.arrays import Array
 from smoothsdp.formats.source import Source
+from smoothsdp.formats.text.notation import is_ambiguous
 
 Role: TypeAlias = Literal["number", "name", "blank"]
 
@@ -48,6 +49,18 @@ class Sheet(ABC):
         """These columns from this row on, at compiled speed; or None unless all is plain."""
         return None
 
+    def check_careful_reading(self, width: int) -> None:
+        """Refuses a sheet that is too large to be read cell by cell."""
+        return
+
+    def has_twice(self, cell: str) -> bool:
+        """False only if a quick look shows that this text does not come again."""
+        return True
+
+    def commented_rows(self, first: Row) -> list[int]:
+        """The comments among the data that are split like it, and so may be rows."""
+        return []
+
     @cached_property
     def head(self) -> list[Row]:
         """The first rows: enough to tell the layout from."""
@@ -61,3 +74,23 @@ class Sheet(ABC):
 
     def at(self, row: Row) -> str:
         return f"{self.unit} {row.number}"
+
+
+class Cells(Sheet):
+    """Rows that are already split."""
+
+    def __init__(self, source: Source, rows: list[Row], unit: str, separator: str = ",") -> None:
+        self.source, self.unit, self.separator = source, unit, separator
+        self._rows = [row for each in rows if (row := to_row(*each)).cells]
+
+    def rows(self) -> Iterator[Row]:
+        return iter(self._rows)
+
+
+def as_cell(value: Any) -> str:
+    """A value of a workbook or of JSON, as text that reads as the same."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    if isinstance(value, float) and is_ambiguous(repr(value)):
+        return f"{value!r}0"  # A number in a cell has no thousands mark.
+    return "" if value is None else str(value)

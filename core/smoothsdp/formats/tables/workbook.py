@@ -2,27 +2,21 @@
 
 import io
 import warnings
-from collections.abc import Iterator
-from typing import Any
 
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats.packing import damage_refused, read_zip, zip_names
 from smoothsdp.formats.source import Source
 from smoothsdp.formats.tables.headings import find_ends
-from smoothsdp.formats.tables.sheet import Row, Sheet, to_row
-from smoothsdp.formats.text.notation import is_ambiguous, is_number
+from smoothsdp.formats.tables.sheet import Cells, Row, as_cell, to_row
+from smoothsdp.formats.text.notation import is_number
 
 _BYTES_A_BYTE_OF_XML, _BYTES_A_CELL = 20, 80
 
 
-class Worksheet(Sheet):
-    separator, unit = ",", "row"
-
+class Worksheet(Cells):
     def __init__(self, source: Source, title: str, rows: list[Row]) -> None:
-        self.source, self.title, self._rows = source, title, rows
-
-    def rows(self) -> Iterator[Row]:
-        return iter(self._rows)
+        super().__init__(source, rows, "row")
+        self.title = title
 
     @property
     def has_edge_header(self) -> bool:
@@ -90,17 +84,9 @@ def _read_sheets(source: Source) -> list[Worksheet]:
             for number, values in enumerate(page.iter_rows(values_only=True), 1):
                 cells += len(values) + 1
                 source.limits.check_memory(_BYTES_A_CELL * cells, "reading this workbook")
-                row = to_row(number, list(map(_text, values)))
+                row = to_row(number, list(map(as_cell, values)))
                 if row.cells and not row.cells[0].startswith(("# ", "% ", "// ")):
                     rows.append(row)
             if rows and (page.sheet_state == "visible" or source.options.sheet):
                 sheets.append(Worksheet(source, page.title, rows))
     return sheets
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        value = int(value)
-    if isinstance(value, float) and is_ambiguous(repr(value)):
-        return f"{value!r}0"  # A number in a cell has no thousands mark.
-    return "" if value is None else str(value)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from smoothsdp.arrays import Array, Indices
+from smoothsdp.errors import quoted
 from smoothsdp.formats.source import Source
 from smoothsdp.formats.text.notation import is_number
 
@@ -60,6 +61,28 @@ def number_names(cells: Array, source: Source) -> tuple[Array, Indices]:
     else:
         return ids, codes
     return ids, merged.astype(np.int32)[codes]
+
+
+def odd_names(names: list[str]) -> str | None:
+    """What suggests a slip: a word among numbers, or two names that are nearly one."""
+    words = (
+        [name for name in names if not name.isdigit()] if any(map(str.isdigit, names[:200])) else []
+    )
+    if 0 < len(words) < len(names) / 4:
+        return f"most nodes are numbers, but {quoted(words[0])} is one too"
+    joined = "\0" + "\0".join(names) + "\0"
+    folded = unicodedata.normalize("NFKC", joined).casefold().replace(".\0", "\0")
+    if " \0" in folded or "\0 " in folded or not folded.replace("\0", "").isprintable():
+        folded = "\0".join(name.strip() for name in folded.split("\0"))
+    if folded == joined or len(set(keys := folded.split("\0")[1:-1])) >= len(names):
+        return None
+    seen: dict[str, str] = {}
+    for key, name in zip(keys, names, strict=False):
+        if seen.setdefault(key, name) != name:
+            return (
+                f"{quoted(seen[key])} and {quoted(name)} are spelt nearly alike, but are two nodes"
+            )
+    return None
 
 
 def _decoded(cells: Array) -> list[str]:

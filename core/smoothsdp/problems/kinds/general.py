@@ -92,7 +92,9 @@ class GeneralSdp(Problem):
         if any(isinstance(constraint, Linear) for constraint in self.constraints):
             return None
         found = relaxed.round()
-        return Answer(x=found.best), Answer(x=found.before_polish)
+        best, first = Answer(x=found.best), Answer(x=found.before_polish)
+        # Under ill-conditioned constraints, roundoff can outweigh what the polish gains.
+        return (min if self.sense == "min" else max)(best, first, key=self.evaluate), first
 
     @property
     def has_whole_values(self) -> bool:

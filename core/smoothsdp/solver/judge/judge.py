@@ -19,9 +19,6 @@ from smoothsdp.solver.point import Point
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.solution import Solution
 
-# A gap above this share is worth more work, even where the resolution would let it pass.
-_BLURRED = 1e-9
-
 
 class Judge:
     def __init__(
@@ -69,7 +66,7 @@ class Judge:
             objective=sdp.objective(point.value),
             certificate=self._certificate(point, dual, proof, bound, found.violation),
             is_precision_limited=is_limited,
-            is_blurred=is_limited and gap is not None and not gap.is_within(_BLURRED),
+            is_blurred=is_limited and gap is not None and not gap.is_within(status.BLURRED),
             unused_bound=found.proven.bound if found.proven and bound is None else None,
         )
 
@@ -111,13 +108,17 @@ class Judge:
         if sdp.manifold.is_structured:
             return dual, Findings(violation, proven, None, math.inf, resolution)
         weakest = measures.weakest_row(point.cost, sdp.manifold.constraints(), own.multipliers)
-        return dual, Findings(violation, proven, nearby, -own.lambda_min / weakest, resolution)
+        slope, unseen = (
+            -own.lambda_min / weakest,
+            measures.precision(sdp, point.lengths).unseen(nearby),
+        )
+        return dual, Findings(violation, proven, nearby, slope, resolution, unseen)
 
     def _sharper(self, point: Point, proven: Gap, resolution: float) -> Dual | None:
         """Better multipliers, where the point is all but solved and its bound does not show it."""
         sdp, enclosure = self._sdp, self._enclosures.of_constraints
         is_passing = proven.is_within(self._tolerance, resolution)
-        if is_passing and (proven.is_within(_BLURRED) or not self._is_limited(point, proven)):
+        if is_passing and (proven.is_within(status.BLURRED) or not self._is_limited(point, proven)):
             return None
         gap = self._tolerance * abs(proven.objective) / sdp.worth / 2
         dual = enclosure and sharpened(point, enclosure, gap, self._whole)

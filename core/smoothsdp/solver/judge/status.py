@@ -17,6 +17,8 @@ FLATNESS = 1e-5
 # A value counts as 0 only if it is below the first share of its own terms, and its gap below the
 # second share of the small entries of C.
 _CANCELLED, _UNNOTICED = RESOLUTION / 10, 1e-6
+# A gap above this share of the value has lost digits that matter.
+BLURRED = 1e-9
 # A ray that is not exact must become so when the data changes by this share of itself,
 RAY_ERROR = 1e-11
 # and one for `infeasible` must rule out every X up to this many times the natural size.
@@ -40,6 +42,11 @@ class Precision:
         """Whether the value is only what roundoff leaves of its terms, and the gap as slight."""
         is_slight = gap <= min(self.resolution, _UNNOTICED * self.small_entry)
         return is_slight and abs(value) <= _CANCELLED * self.terms
+
+    def unseen(self, gap: "Gap") -> float:
+        """The resolution for `converged`, which shows no gap, and so must not hide a wide one."""
+        is_zero = self.is_zero(gap.objective, gap.width)
+        return self.resolution if is_zero else min(self.resolution, BLURRED * gap.size)
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,8 @@ class Findings:
     slope: float
     """−λmin(S) over the terms of the weakest row of S."""
     resolution: float
+    unseen: float = 0.0
+    """`Precision.unseen` for the nearby gap."""
 
 
 def allowed_violation(tolerance: float) -> float:
@@ -91,7 +100,7 @@ def solved(found: Findings, tolerance: float) -> Status | None:
     if found.proven and found.proven.is_within(tolerance, found.resolution):
         return Status.OPTIMAL
     is_flat = found.slope <= max(FLATNESS, tolerance)
-    if found.nearby and found.nearby.is_within(tolerance, found.resolution) and is_flat:
+    if found.nearby and found.nearby.is_within(tolerance, found.unseen) and is_flat:
         return Status.CONVERGED
     return None
 

@@ -1,0 +1,136 @@
+"""Adjacency lists: each node with its neighbours, in one line or, from networkx, in several."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothsdp.errors import InvalidProblem, quoted
+from smoothsdp.formats.content import Entries
+from smoothsdp.formats.format import Fit
+from smoothsdp.formats.graphs.attributes import weights_in_dicts
+from smoothsdp.formats.source import Line, Source
+from smoothsdp.formats.text.names import number_names
+
+# networkx begins both of its forms with the command and the time.
+_NETWORKX = re.compile(r"\s*#[^\n]*\n# GMT ")
+_COUNTED = re.compile(r"(.+)[\s,;|](\d{1,9})")
+_WITH_DICT = re.compile(r"(.+?)[\s,;|](\{.*\})")
+_COLON = re.compile(r"([^:,;\t{]+?) ?:(?:\s|$)(.*)")
+_SAMPLE = 100
+_BYTES_A_BYTE = 60
+
+
+class Neighbours(NamedTuple):
+    place: str
+    """Where the list stands, for messages."""
+    node: str
+    names: list[str]
+    weights: list[float] | None = None
+
+
+def fit(source: Source) -> Fit:
+    lines = list(islice(source.lines(), _SAMPLE))
+    if _NETWORKX.match(source.text) or (len(lines) > 1 and _have_colons(lines)):
+        return Fit.SURE
+    lists = list(_lists(lines))
+    lengths = {len(each.names) for each in lists}
+    if len({each.node for each in lists}) < len(lists) or len(lists) < 3 or lengths <= {0, 1}:
+        return Fit.REMOTE if lengths == {0, 1} else Fit.NONE
+    lists = list(_lists(_all_lines(source))) if _may_be_closed(lists, source) else []
+    nodes, arcs = {each.node for each in lists}, [(e.node, n) for e in lists for n in e.names]
+    if not lists or len(nodes) < len(lists) or not all(a != b and b in nodes for a, b in arcs):
+        return Fit.REMOTE
+    if len(set(arcs)) < len(arcs):
+        return Fit.REMOTE
+    if set(arcs) == {(b, a) for a, b in arcs}:
+        return Fit.LIKELY
+    # Two neighbours each are also what the ends and weights of edges look like.
+    return Fit.REMOTE if lengths == {2} and arcs[0][1].isdigit() else Fit.POSSIBLE
+
+
+def _may_be_closed(sample: list[Neighbours], source: Source) -> bool:
+    """Whether each of a few neighbours begins a line, which spares an edge list a full reading."""
+    names = {name for each in sample[:3] for name in each.names[:3]}
+    return all(re.search(rf'(?m)^\s*"?{re.escape(name)}\b', source.text) for name in names)
+
+
+def read(source: Source) -> Entries:
+    return as_entries(_lists(_all_lines(source)), source)
+
+
+def has_multiline_form(source: Source) -> bool:
+    lines = (line.text for line in source.lines())
+    if not _COUNTED.fullmatch(first := next(lines, "")) or "{" in first:
+        return False
+    if _NETWORKX.match(source.text):
+        return "{" in source.text or all(line.endswith(" 0") for line in [first, *lines])
+    return any(re.fullmatch(r"\S+\s\{.*\}", line) for line in islice(lines, _SAMPLE))
+
+
+def read_multiline(source: Source) -> Entries:
+    """A line `node count`, and then so many lines `neighbour {attributes}`."""
+    lines, lists, dicts = iter(_all_lines(source, "")), [], []
+    for line in lines:
+        if not (head := _COUNTED.fullmatch(line.text)):
+            raise InvalidProblem(
+                f"line {line.number}: expected a node and its number of neighbours"
+            )
+        below = [_WITH_DICT.fullmatch(each.text) for each in islice(lines, int(head[2]))]
+        if len(found := [each for each in below if each]) < int(head[2]):
+            raise InvalidProblem(
+                f"line {line.number}: {quoted(head[1])} has {head[2]} neighbours, but only "
+                f"{len(found)} lines 'neighbour {{attributes}}' follow"
+            )
+        lists.append(Neighbours(f"line {line.number}", head[1], [each[1] for each in found]))
+        dicts += [each[2] for each in found]
+    weights = iter(weights_in_dicts(dicts, source))
+    weighted = (each._replace(weights=list(islice(weights, len(each.names)))) for each in lists)
+    return as_entries(weighted, source)
+
+
+def as_entries(lists: Iterable[Neighbours], source: Source) -> Entries:
+    """An edge may be listed at one of its ends. If every edge is at both, that is no repeat."""
+    lists = list(lists)
+    names = [each.node for each in lists] + [name for each in lists for name in each.names]
+    nodes, codes = number_names(np.array(names, dtype=object), source)
+    if not names or "" in names:
+        raise InvalidProblem("a node has no name" if names else "there are no nodes")
+    source.limits.check_shape((len(nodes),))
+    owner = np.repeat(np.arange(len(lists)), [len(each.names) for each in lists])
+    row, col = codes[owner], codes[len(lists) :]
+    data = np.array([w for each in lists for w in each.weights or [1.0] * len(each.names)])
+    arcs = Counter(zip(row.tolist(), col.tolist(), data.tolist(), strict=True))
+    if all(arcs[j, i, weight] == count for (i, j, weight), count in arcs.items()):
+        row, col, data, owner = (each[row <= col] for each in (row, col, data, owner))
+    shape = (len(nodes), len(nodes))
+    return Entries(
+        shape, row, col, data, "symmetric", 0, True, lambda k: lists[owner[k]].place, nodes
+    )
+
+
+def _all_lines(source: Source, marks: str = "#%") -> list[Line]:
+    source.limits.check_memory(_BYTES_A_BYTE * len(source.text), "reading this file")
+    if marks:
+        return list(source.lines())
+    numbered = enumerate(map(str.strip, source.text.split("\n")), 1)
+    return [Line(number, text, 0) for number, text in numbered if text and text[0] != "#"]
+
+
+def _have_colons(lines: list[Line]) -> bool:
+    return all(_COLON.fullmatch(line.text) for line in lines[:_SAMPLE])
+
+
+def _lists(lines: list[Line]) -> Iterator[Neighbours]:
+    has_colons = _have_colons(lines)
+    mark = next((m for m in "\t;," if any(m in line.text for line in lines[:_SAMPLE])), None)
+    for line in lines:
+        parts = _COLON.fullmatch(line.text) if has_colons else None
+        rest = parts[2].strip("[] ") if parts else line.text
+        words = [word for each in rest.split(mark) if (word := each.strip().strip("\"'"))]
+        words = [parts[1].strip("\"'"), *words] if parts else words
+        if words:
+            yield Neighbours(f"line {line.number}", words[0], words[1:])
