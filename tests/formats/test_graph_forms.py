@@ -244,6 +244,10 @@ def test_times_are_not_silently_weights():
         ("A = [1 2\n3 4]", [[1, 2], [3, 4]]),
         ("[1, 2; 3, 4]", [[1, 2], [3, 4]]),
         ("A =\n\n   1.0e+02 *\n\n   1.5 + 2.0i   0\n   0   1\n", [[150 + 200j, 0], [0, 100]]),
+        (
+            "     [,1] [,2]\n[1,]  1  2\n[2,]  3  4\n     [,3]\n[1,]  5\n[2,]  6\n",
+            [[1, 2, 5], [3, 4, 6]],
+        ),
         ("TRUE;FALSE\nFALSE;TRUE\n", [[1, 0], [0, 1]]),
     ],
 )
@@ -256,6 +260,9 @@ def test_a_printed_matrix(text, matrix):
     [
         (str(np.eye(99)), "were not printed"),
         ("[[0 1]\n [1 0]", "do not pair up"),
+        ("digraph G {\n 1 -> 2;\n}\n", "Graphviz DOT"),
+        ("  (0, 1)\t2.0\n  (1, 0)\t2.0\n  (1, 2)\t3.0\n", "two nodes in one word"),
+        ("{0,1,2}\n{1,2,3}\n{2,3,3}\n{3,4,3}\n", "inside its brackets"),
         ("target,weight\nBo,3.5\nCy,1\n", "missing column"),
         ('{"p": ["x", "y"], "q": ["y", "z"]}', "columns of a table, or each key's neighbours"),
         ("a 2\nb {}\nb 0\n", "2 neighbours, but only 1"),
@@ -267,6 +274,10 @@ def test_a_printed_matrix(text, matrix):
 def test_a_file_that_no_reading_accounts_for_is_refused(text, message):
     with pytest.raises(InvalidProblem, match=message):
         graph_in(text.encode())
+
+
+def test_a_header_with_one_end_is_pointed_out():
+    assert codes(graph_in(b"to,weight,reason\nBo,3,fish\nCy,1,mice\n")) == ["header_assumed"]
 
 
 def test_an_edges_flag_is_no_weight():

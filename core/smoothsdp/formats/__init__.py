@@ -1,5 +1,7 @@
 """Readers of files, one format a module. A file's format is told from its content alone."""
 
+import re
+
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats import poses, programs, qubos, unmarked
 from smoothsdp.formats.arrays import matlab, matrix_market, npy, npz
@@ -49,11 +51,16 @@ _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
     b"\x89HDF": "HDF5; save the array as .npy",
     b"PAR1": "Parquet; save it as CSV",
-    b">>gr": "graph6; convert it to an edge list with networkx",
-    b">>sp": "sparse6; convert it to an edge list with networkx",
     b"DIMO": "dimod's binary format; send the JSON of its to_serializable()",
     b"%PDF": "a PDF; send the data itself",
     b"PK\x03\x04": "a zip archive of several files; send the one that is meant",
+}
+_FOREIGN_TEXT = {
+    "<!doctype html|<html": "a web page; download the data itself",
+    ">>(graph|sparse)6<<": "graph6 or sparse6; convert it to an edge list with networkx",
+    r"(strict\s+)?(di)?graph\b[^\n\[,]*\s*\{\s": "Graphviz DOT; convert it to GML with gv2gml",
+    r"LEDA\.GRAPH": "a LEDA graph; convert it to an edge list with networkx",
+    r"NAME *:[^\n]*\n(.*\n)*?TYPE *:": "a TSPLIB file; send its distances as a matrix",
 }
 
 
@@ -98,7 +105,7 @@ def evident_format(source: Source) -> str | None:
         if name == "matrix_market":  # The formats from here on are text.
             if workbook.recognises(source):
                 return None
-            _refuse_binary(source)
+            _refuse_foreign(source)
         if name == "json" and printed.recognises(source):
             return "printed"
         if recognises and recognises(source):
@@ -108,16 +115,15 @@ def evident_format(source: Source) -> str | None:
     return None
 
 
-def _refuse_binary(source: Source) -> None:
+def _refuse_foreign(source: Source) -> None:
     if what := _FOREIGN.get(source.data[:4]):
         raise InvalidProblem(f"the file is {what}")
     if source.data[257:262] == b"ustar":
-        raise InvalidProblem(
-            "the file is a tar archive; unpack it, and send the file that is meant"
-        )
+        raise InvalidProblem("the file is a tar archive of several; send the file that is meant")
     if "\0" in source.text[:4096]:
         raise InvalidProblem(
             f"the file is binary, of an unknown format; those read are {', '.join(NAMES)} and xlsx"
         )
-    if source.text[:200].lstrip().lower().startswith(("<!doctype html", "<html")):
-        raise InvalidProblem("the file is a web page; download the data itself")
+    for mark, what in _FOREIGN_TEXT.items():
+        if re.match(rf"\s*(?:{mark})", source.text[:500], re.IGNORECASE):
+            raise InvalidProblem(f"the file is {what}")

@@ -33,29 +33,27 @@ FORMATS = {
 
 
 def read_text(source: Source) -> tuple[str, Content]:
-    fits = counted.fits(source)
-    if source.wanted == "graph" and Fit.SURE not in fits.values():
-        fits["adjacency_list"] = neighbours.fit(source)
-
-    @cache
-    def layout() -> Layout:
-        return _layout(Delimited(source))
+    layout = cache(lambda: _layout(Delimited(source)))
 
     def read(name: str) -> Content:
         return FORMATS[name].read(source) if name in FORMATS else meanings.MEANINGS[name](layout())
 
-    has_rival = any(fit >= Fit.POSSIBLE for fit in fits.values())
-    if Fit.SURE not in fits.values():
-        try:
-            of_tables = meanings.fits(layout())
-        except InvalidProblem:
-            if not has_rival:
-                raise
-        else:
-            # A table's fits are relative to its other meanings, and outrank no other format.
-            most = Fit.POSSIBLE if has_rival else Fit.SURE
-            fits |= {name: min(fit, most) for name, fit in of_tables.items()}
-    return choose(source, fits, read)
+    fits = counted.fits(source)
+    if Fit.SURE in fits.values():
+        return choose(source, fits, read)
+    try:
+        of_table, fault = meanings.fits(layout()), None
+    except InvalidProblem as error:
+        of_table, fault = {}, error
+    has_header = of_table and layout().declares_ends and not neighbours.is_from_networkx(source)
+    if source.wanted == "graph" and not has_header:
+        fits["adjacency_list"] = neighbours.fit(source)
+    if any(fit >= Fit.POSSIBLE for fit in fits.values()):
+        # A table's fits are relative to its other meanings, and outrank no other format.
+        of_table = {name: min(fit, Fit.POSSIBLE) for name, fit in of_table.items()}
+    elif fault:
+        raise fault
+    return choose(source, fits | of_table, read)
 
 
 def _layout(sheet: Sheet) -> Layout:

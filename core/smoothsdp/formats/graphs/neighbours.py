@@ -15,8 +15,6 @@ from smoothsdp.formats.graphs.attributes import weights_in_dicts
 from smoothsdp.formats.source import Line, Source
 from smoothsdp.formats.text.names import number_names
 
-# networkx begins both of its forms with the command and the time.
-_NETWORKX = re.compile(r"\s*#[^\n]*\n# GMT ")
 _COUNTED = re.compile(r"(.+)[\s,;|](\d{1,9})")
 _WITH_DICT = re.compile(r"(.+?)[\s,;|](\{.*\})")
 _COLON = re.compile(r"([^:,;\t{]+?) ?:(?:\s|$)(.*)")
@@ -32,19 +30,29 @@ class Neighbours(NamedTuple):
     weights: list[float] | None = None
 
 
+def is_from_networkx(source: Source) -> bool:
+    """It begins both of its forms with the command and the time."""
+    return re.match(r"\s*#[^\n]*\n# GMT ", source.text) is not None
+
+
 def fit(source: Source) -> Fit:
     lines = list(islice(source.lines(), _SAMPLE))
-    if _NETWORKX.match(source.text) or (len(lines) > 1 and _have_colons(lines)):
+    if is_from_networkx(source) or (len(lines) > 1 and _have_colons(lines)):
         return Fit.SURE
-    lists = list(_lists(lines))
-    lengths = {len(each.names) for each in lists}
-    if len({each.node for each in lists}) < len(lists) or len(lists) < 3 or lengths <= {0, 1}:
+    sample = list(_lists(lines, lines))
+    lengths = {len(each.names) for each in sample}
+    if len({each.node for each in sample}) < len(sample) or len(sample) < 3 or lengths <= {0, 1}:
         return Fit.REMOTE if lengths == {0, 1} else Fit.NONE
-    lists = list(_lists(_all_lines(source))) if _may_be_closed(lists, source) else []
-    nodes, arcs = {each.node for each in lists}, [(e.node, n) for e in lists for n in e.names]
-    if not lists or len(nodes) < len(lists) or not all(a != b and b in nodes for a, b in arcs):
+    if not _may_be_closed(sample, source):
         return Fit.REMOTE
-    if len(set(arcs)) < len(arcs):
+    nodes: set[str] = set()
+    arcs: list[tuple[str, str]] = []
+    for each in _lists(source.lines(), lines):
+        if each.node in nodes:
+            return Fit.NONE
+        nodes.add(each.node)
+        arcs += [(each.node, name) for name in each.names]
+    if len(set(arcs)) < len(arcs) or not all(a != b and b in nodes for a, b in arcs):
         return Fit.REMOTE
     if set(arcs) == {(b, a) for a, b in arcs}:
         return Fit.LIKELY
@@ -55,25 +63,31 @@ def fit(source: Source) -> Fit:
 def _may_be_closed(sample: list[Neighbours], source: Source) -> bool:
     """Whether each of a few neighbours begins a line, which spares an edge list a full reading."""
     names = {name for each in sample[:3] for name in each.names[:3]}
-    return all(re.search(rf'(?m)^\s*"?{re.escape(name)}\b', source.text) for name in names)
+    text = "\n" + source.text  # A pattern that begins with a literal is found fast.
+    return all(re.search(rf'\n[ \t"]*{re.escape(name)}(?!\w)', text) for name in names)
 
 
 def read(source: Source) -> Entries:
-    return as_entries(_lists(_all_lines(source)), source)
+    _check_size(source)
+    return as_entries(_lists(source.lines(), list(islice(source.lines(), _SAMPLE))), source)
 
 
 def has_multiline_form(source: Source) -> bool:
     lines = (line.text for line in source.lines())
     if not _COUNTED.fullmatch(first := next(lines, "")) or "{" in first:
         return False
-    if _NETWORKX.match(source.text):
+    if is_from_networkx(source):
         return "{" in source.text or all(line.endswith(" 0") for line in [first, *lines])
     return any(re.fullmatch(r"\S+\s\{.*\}", line) for line in islice(lines, _SAMPLE))
 
 
 def read_multiline(source: Source) -> Entries:
     """A line `node count`, and then so many lines `neighbour {attributes}`."""
-    lines, lists, dicts = iter(_all_lines(source, "")), [], []
+    _check_size(source)
+    # An attribute may hold a #, so only whole lines are comments.
+    numbered = enumerate(map(str.strip, source.text.split("\n")), 1)
+    lines = (Line(number, text, 0) for number, text in numbered if text and text[0] != "#")
+    lists, dicts = [], []
     for line in lines:
         if not (head := _COUNTED.fullmatch(line.text)):
             raise InvalidProblem(
@@ -112,21 +126,17 @@ def as_entries(lists: Iterable[Neighbours], source: Source) -> Entries:
     )
 
 
-def _all_lines(source: Source, marks: str = "#%") -> list[Line]:
+def _check_size(source: Source) -> None:
     source.limits.check_memory(_BYTES_A_BYTE * len(source.text), "reading this file")
-    if marks:
-        return list(source.lines())
-    numbered = enumerate(map(str.strip, source.text.split("\n")), 1)
-    return [Line(number, text, 0) for number, text in numbered if text and text[0] != "#"]
 
 
 def _have_colons(lines: list[Line]) -> bool:
-    return all(_COLON.fullmatch(line.text) for line in lines[:_SAMPLE])
+    return all(_COLON.fullmatch(line.text) for line in lines)
 
 
-def _lists(lines: list[Line]) -> Iterator[Neighbours]:
-    has_colons = _have_colons(lines)
-    mark = next((m for m in "\t;," if any(m in line.text for line in lines[:_SAMPLE])), None)
+def _lists(lines: Iterable[Line], sample: list[Line]) -> Iterator[Neighbours]:
+    has_colons = _have_colons(sample)
+    mark = next((m for m in "\t;," if any(m in line.text for line in sample)), None)
     for line in lines:
         parts = _COLON.fullmatch(line.text) if has_colons else None
         rest = parts[2].strip("[] ") if parts else line.text

@@ -10,7 +10,7 @@ from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats.tables.headings import is_total
 from smoothsdp.formats.tables.layout import Layout, is_prose
-from smoothsdp.formats.tables.sheet import Role, Row
+from smoothsdp.formats.tables.sheet import HEAD_ROWS, Role, Row
 from smoothsdp.formats.text.notation import check_finite, is_number, read_numbers
 
 
@@ -37,6 +37,9 @@ def read_body(layout: Layout, names: list[int], numbers: Mapping[int, str]) -> B
     def locate_number(k: int) -> str:
         return f"{locate(k // len(called))}: the {called[k % len(called)]}"
 
+    blank = [k for k in roles if roles[k] == "blank"]
+    if len(layout.sample) > HEAD_ROWS / 2:  # A long file of another format is soon told.
+        _check_rows(layout, layout.sample[: HEAD_ROWS // 4], names, blank)
     columns = sheet.load(first, roles, layout.width)
     if columns is not None and _is_all_data(columns, names, layout):
 
@@ -47,7 +50,7 @@ def read_body(layout: Layout, names: list[int], numbers: Mapping[int, str]) -> B
         values = np.array([columns[k] for k in numbers]).T
         cells = [columns[k] for k in names]
     else:
-        rows = _rows_of_data(layout, names, [k for k in roles if roles[k] == "blank"])
+        rows = _rows_of_data(layout, names, blank)
 
         def locate(k: int) -> str:
             return sheet.at(rows[k])
@@ -85,7 +88,15 @@ def _rows_of_data(layout: Layout, names: list[int], blank: list[int]) -> list[Ro
         rows = [row for row in rows if row.cells != header.cells]
     while len(rows) > 1 and _is_footer(rows[-1], layout, names):
         _skip(layout, rows.pop(), "is a footer")
-    for row in rows:
+    if not rows:
+        raise InvalidProblem("the table has a header, but no rows")
+    _check_rows(layout, rows, names, blank)
+    return rows
+
+
+def _check_rows(layout: Layout, rows: list[Row], names: list[int], blank: list[int]) -> None:
+    sheet, header = layout.sheet, layout.header
+    for row in (row for row in rows if not header or row.cells != header.cells):
         stray = [cell for cell in [*map(row.cell, blank), *row.cells[layout.width :]] if cell]
         if stray and not stray[0].startswith(("#", "%", "//")):
             raise InvalidProblem(
@@ -97,9 +108,6 @@ def _rows_of_data(layout: Layout, names: list[int], blank: list[int]) -> list[Ro
             if not row.cell(k) or "\n" in row.cells[k]:
                 fault = "spans several lines" if row.cell(k) else "is missing"
                 raise InvalidProblem(f"{sheet.at(row)}: the name in column {k + 1} {fault}")
-    if not rows:
-        raise InvalidProblem("the table has a header, but no rows")
-    return rows
 
 
 def _is_footer(row: Row, layout: Layout, names: list[int]) -> bool:

@@ -258,9 +258,16 @@ def _check_above(layout: Layout, nodes: Array, first: int, second: int) -> None:
 
 
 def _check_columns(layout: Layout, first: int, second: int, weight: int | None) -> None:
-    """Without a header, nothing but their look says that these columns are what they seem."""
+    """Unless a header names the ends, only their look says that these columns are the nodes."""
     sheet, row, warn = layout.sheet, layout.sample[0], layout.sheet.source.warn
     if layout.header:
+        names = [layout.heading(first), layout.heading(second)]
+        is_chosen = (
+            layout.declares_ends or sheet.source.options.source or sheet.source.options.target
+        )
+        if not is_chosen and sum(map(headings.is_an_end, names)) == 1:
+            remedy = "if the other end's column is missing, add it"
+            warn("header_assumed", f"the columns {quoted(names)} were taken as the nodes; {remedy}")
         return
     if unused := sorted(set(layout.textual) - {first, second, weight}):
         if len(layout.sample) == 1 and weight is None:
@@ -273,8 +280,10 @@ def _check_columns(layout: Layout, first: int, second: int, weight: int | None) 
         warn("columns_ignored", f"the text in column {unused[0] + 1} plays no part")
     if not layout.textual and layout.used[0] not in (first, second, weight):
         warn("columns_ignored", "the first column counts the rows, and was taken as an index")
+    if all(re.fullmatch(r"[(\[{][^)\]}]*", cell) for cell in layout.column(first)):
+        raise InvalidProblem(f"{sheet.at(row)}, {quoted(row.cells)}, is split inside its brackets")
     if first in layout.textual and second in layout.numeric:
-        if all(re.search(r".[-–>].", cell) for cell in layout.column(first)):
+        if all(re.search(r".[-–>].|^\(.+,.+\)$", cell) for cell in layout.column(first)):
             raise InvalidProblem(
                 f"{sheet.at(row)}, {quoted(row.cells)}, seems to have two nodes in one word; write "
                 "each edge as 'node,node,weight', or add the header source,target if it has not"

@@ -56,6 +56,10 @@ def find_ends(row: Row) -> tuple[int, int] | None:
     return None
 
 
+def is_an_end(heading: str) -> bool:
+    return _key(heading) in ("source", "target", "from", "to", "src", "dst")
+
+
 def _is_all_header(keys: list[str]) -> bool:
     """Among numbers or a whole alphabet, single letters are more likely the names of nodes."""
     return not any(key[:1].isdigit() for key in keys) and sum(len(key) == 1 for key in keys) < 7

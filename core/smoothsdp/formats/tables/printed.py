@@ -1,4 +1,4 @@
-"""Arrays as numpy, PyTorch, MATLAB and Octave print them, and Python's lists of tuples."""
+"""Arrays as numpy, PyTorch, MATLAB, Octave and R print them, and Python's lists of tuples."""
 
 import re
 
@@ -15,7 +15,8 @@ _CLOSING = re.compile(r"[\s,]*(?:(?:dtype|shape|device)=(?:\([\d, ]*\)|[^,)]*)[\
 _NOT_JSON = re.compile(r"[\d.'e]\s+[-+\d.'TF]|[;'(]|\d\.(?!\d)|True|False|\]\s*\[|\.\.\.")
 _TOKEN = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[^\s,;\[\]()]+(?: +[+-][\d.e+-]+j)?|[;\n\[\]()]""")
 _SCALE = re.compile(r"1\.0+(e[+-]\d+) \*")
-_COLUMNS = re.compile(r"Columns? \d+(?: (?:through|and) \d+)?:?")
+_COLUMNS = re.compile(r"Columns? \d+(?: (?:through|and) \d+)?:?|(?:\[,\d+\] *)+")
+_R_ROW = re.compile(r"^\[\d+,\]")
 _BYTES_A_BYTE = 60
 
 
@@ -31,7 +32,7 @@ def recognises(source: Source) -> bool:
     if rest[0] == "(":
         return re.match(r"\([^(),]+, [^()]+\),? *(\n|$)", rest) is not None
     return re.match(r"\[\s*([-+.\d'\[(]|True|False)", rest) is not None and (
-        re.match(r"\[\d*,\d*\]", rest) is None and _NOT_JSON.search(rest) is not None
+        _NOT_JSON.search(rest) is not None
     )
 
 
@@ -59,7 +60,7 @@ def _is_display(head: str) -> bool:
 
 
 def _of_display(text: str) -> list[Row]:
-    """MATLAB prints a common factor first, and a wide matrix in several groups of columns."""
+    """MATLAB prints a common factor first, and, like R, a wide matrix in groups of columns."""
     groups: list[list[Row]] = [[]]
     exponent = ""
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
@@ -69,7 +70,7 @@ def _of_display(text: str) -> list[Row]:
         elif _COLUMNS.fullmatch(line):
             groups.append([])
         elif line and not (is_first and line.endswith("=")):
-            cells = re.sub(r" ([+-]) +(\S+)i", rf"{exponent}\1\2i", line).split()
+            cells = re.sub(r" ([+-]) +(\S+)i", rf"{exponent}\1\2i", _R_ROW.sub("", line)).split()
             scaled = [re.sub(r"i?$", rf"{exponent}\g<0>", cell, count=1) for cell in cells]
             groups[-1].append(Row(number, scaled))
     groups = [group for group in groups if group]
