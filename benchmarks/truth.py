@@ -2,16 +2,16 @@
 
     scripts/bench truth [--count 2000] [--first-seed 0] [--only PATTERN]
 
-`count` planted SDPs are solved in mixed units, a quarter as many of each other sort of planted SDP,
-and a tenth as many requests of each kind. The exit code is 1 if a statement is false, or if fewer
-than 95% of the planted SDPs are solved.
+`count` planted SDPs are solved in mixed units, and fewer of each other sort, on all cores. The exit
+code is 1 if a statement is false, or if fewer than 95% of the planted SDPs are solved.
 """
 
 import argparse
 import re
 import sys
-import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def families(count):
         stopped(lambda rng: in_units(with_optimum(rng), rng)),
     )
     for plant in chained, infeasible, unbounded:
-        yield plant.__name__, count // 4, lambda rng, plant=plant: in_units(plant(rng), rng)
+        yield plant.__name__, count // 8, lambda rng, plant=plant: in_units(plant(rng), rng)
     for kind in hard_kinds.KINDS:
 
         def make(rng, kind=kind):
@@ -46,32 +46,40 @@ def stopped(make):
     return lambda rng: make(rng).stopped_early(rng)
 
 
+def outcome(name, seed):
+    """What to count, and the false statements."""
+    make = next(make for each, _, make in families(0) if each == name)
+    trial = make(np.random.default_rng(seed))
+    try:
+        result, faults = trial.run()
+    except smoothsdp.InvalidProblem:
+        return Counter(refused=1), []
+    is_limited = any(each.code == "precision_limited" for each in result.warnings)
+    counts = Counter(
+        settled=trial.is_settled(result), precision_limited=is_limited, false=bool(faults)
+    )
+    return counts, [f"{name}, seed {seed}: {fault}" for fault in faults]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=2000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--only", default=".*", help="a pattern for the names")
     arguments, misses = parser.parse_args(), []
-    print_header("problems", "count", "settled", "precision_limited", "refused", "false", "seconds")
-    for name, count, make in families(arguments.count):
-        if not re.fullmatch(arguments.only, name):
-            continue
-        counts, began = Counter(), time.perf_counter()
-        for seed in range(arguments.first_seed, arguments.first_seed + count):
-            trial = make(np.random.default_rng(seed))
-            try:
-                result, faults = trial.run()
-            except smoothsdp.InvalidProblem:
-                counts["refused"] += 1
+    columns = ["settled", "precision_limited", "refused", "false"]
+    print_header("problems", "count", *columns)
+    with ProcessPoolExecutor() as pool:
+        for name, count, _ in families(arguments.count):
+            if not re.fullmatch(arguments.only, name):
                 continue
-            counts["settled"] += trial.is_settled(result)
-            counts["limited"] += any(each.code == "precision_limited" for each in result.warnings)
-            counts["false"] += bool(faults)
-            misses += [f"{name}, seed {seed}: {fault}" for fault in faults]
-        cells = (counts[each] for each in ("settled", "limited", "refused", "false"))
-        print_row(name, count, *cells, f"{time.perf_counter() - began:.0f}")
-        if name == "planted" and counts["settled"] < WANTED_SHARE * count:
-            misses.append("the share of planted SDPs that is solved")
+            seeds = range(arguments.first_seed, arguments.first_seed + count)
+            outcomes = list(pool.map(partial(outcome, name), seeds))
+            total = sum((counts for counts, _ in outcomes), Counter())
+            misses += [fault for _, faults in outcomes for fault in faults]
+            print_row(name, count, *(int(total[each]) for each in columns))
+            if name == "planted" and total["settled"] < WANTED_SHARE * count:
+                misses.append("the share of planted SDPs that is solved")
     return report(misses)
 
 

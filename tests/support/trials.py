@@ -52,7 +52,8 @@ class Trial:
 
     def run(self):
         """The result, and what is false in it."""
-        request = {"options": {"time_limit": 5}} | self.request
+        options = {"time_limit": 5, "threads": 1} | self.request.get("options", {})
+        request = self.request | {"options": options}
         problem = smoothsdp.validate(request)
         result = smoothsdp.solve(problem, cancel=self.cancel)
         tolerance = problem.options.tolerance

@@ -25,7 +25,7 @@ from smoothsdp.formats.tables.truths import with_truths_as_numbers
 from smoothsdp.formats.text import json_text
 
 FORMATS = {
-    "adjacency_list": Format(neighbours.read),
+    "adjacency_list": Format(neighbours.read, neighbours.recognises),
     "gset": Format(gset.read),
     "biqmac": Format(gset.read),
     "metis": Format(metis.read),
@@ -45,7 +45,7 @@ def read_text(source: Source) -> tuple[str, Content]:
         of_table, fault = meanings.fits(layout()), None
     except InvalidProblem as error:
         of_table, fault = {}, error
-    has_header = of_table and layout().declares_ends and not neighbours.is_from_networkx(source)
+    has_header = of_table and layout().declares_ends and len(layout().above) <= 1
     if source.wanted == "graph" and not has_header:
         fits["adjacency_list"] = neighbours.fit(source)
     if any(fit >= Fit.POSSIBLE for fit in fits.values()):

@@ -30,15 +30,20 @@ class Neighbours(NamedTuple):
     weights: list[float] | None = None
 
 
-def is_from_networkx(source: Source) -> bool:
+def _is_from_networkx(source: Source) -> bool:
     """It begins both of its forms with the command and the time."""
     return re.match(r"\s*#[^\n]*\n# GMT ", source.text) is not None
 
 
+def recognises(source: Source) -> bool:
+    if source.wanted != "graph":
+        return False
+    lines = list(islice(source.lines(), _SAMPLE))
+    return _is_from_networkx(source) or (len(lines) > 1 and _have_colons(lines))
+
+
 def fit(source: Source) -> Fit:
     lines = list(islice(source.lines(), _SAMPLE))
-    if is_from_networkx(source) or (len(lines) > 1 and _have_colons(lines)):
-        return Fit.SURE
     sample = list(_lists(lines, lines))
     lengths = {len(each.names) for each in sample}
     if len({each.node for each in sample}) < len(sample) or len(sample) < 3 or lengths <= {0, 1}:
@@ -76,7 +81,7 @@ def has_multiline_form(source: Source) -> bool:
     lines = (line.text for line in source.lines())
     if not _COUNTED.fullmatch(first := next(lines, "")) or "{" in first:
         return False
-    if is_from_networkx(source):
+    if _is_from_networkx(source):
         return "{" in source.text or all(line.endswith(" 0") for line in [first, *lines])
     return any(re.fullmatch(r"\S+\s\{.*\}", line) for line in islice(lines, _SAMPLE))
 
