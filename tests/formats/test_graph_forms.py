@@ -1,5 +1,6 @@
 """Graphs as other programs write them: read back equal or refused, and never misread."""
 
+import contextlib
 import json
 import re
 
@@ -274,6 +275,84 @@ def test_a_printed_matrix(text, matrix):
 def test_a_file_that_no_reading_accounts_for_is_refused(text, message):
     with pytest.raises(InvalidProblem, match=message):
         graph_in(text.encode())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3 2\n1 2 5\n2 3 4\n",
+        "p edge 3 2\ne 1 2 5\ne 2 3 4\n",
+        '{"edges": [[1, 2, 5], [2, 3, 4]]}',
+        ",1,2,3\n1,0,5,0\n2,5,0,4\n3,0,4,0\n",
+    ],
+)
+def test_weights_can_be_switched_off_in_any_format(text):
+    found = edges_in(text.encode(), file_options={"weight": False})
+    assert found == {frozenset((1, 2)): 1, frozenset((2, 3)): 1}
+
+
+def test_an_adjacency_matrix_without_its_weights_stays_a_matrix():
+    found = edges_in(b"0 2 0 0\n2 0 1 0\n0 1 0 3\n0 0 3 0\n", file_options={"weight": False})
+    assert found == dict.fromkeys(map(frozenset, [(0, 1), (1, 2), (2, 3)]), 1)
+
+
+SQUARE_OF_FOUR = dict.fromkeys(map(frozenset, [(0, 1), (1, 2), (2, 3), (3, 0)]), 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1600000000 0 1\n1600000020 1 2\n1600000040 2 3\n1600000060 0 3\n",
+        "date,buyer,seller\n2020-01-01,0,1\n2020-01-02,1,2\n2020-01-03,2,3\n2020-01-03,3,0\n",
+        "tensor([[0, 1, 2, 3],\n        [1, 2, 3, 0]])",
+        "4\n0: 1 3\n1: 2\n2: 3\n3:\n",
+        "0,2\n1,{}\n3,{}\n1,1\n2,{}\n2,1\n3,{}\n3,0\n",
+        '{"graph": {"0": {"1": 1, "3": 1}, "2": {"1": 1, "3": 1}}}',
+    ],
+)
+def test_other_ways_to_write_a_square(text):
+    assert edges_in(text.encode()) == SQUARE_OF_FOUR
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '[{"source": "a", "target": "b", "properties": {"weight": 5}}]',
+        '{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": 0, "target": 1, "value": 5}]}',
+        '{"graph": {"nodes": {"a": {}, "b": {}}, '
+        '"edges": [{"source": "a", "target": "b", "metadata": {"weight": 5}}]}}',
+    ],
+)
+def test_other_ways_to_write_an_edge_in_json(text):
+    assert edges_in(text.encode()) == {frozenset("ab"): 5}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a: b:2, c:3\nb: c:4\n",
+        "a: b 2 c 3\nb: c 4\nc: d 5\n",
+        "a b:2 c:3\nb c:4\nc d:1\n",
+        "0: 1 2 -1\n1: 0 2 -1\n2: 0 1 -1\n",
+        '[{"id": "a", "neighbors": ["b", "c"]}, {"id": "b", "neighbors": ["c"]}]',
+        'node,neighbors\na,"b,c"\nb,"a,c"\nc,"a,b"\n',
+        "# 0\n1 2\n2 3\n# 1\n2 4\n3 5\n",
+        ",a,b,c\na,,True,True\nb,True,,\nc,True,,\n",
+    ],
+)
+def test_what_is_no_node_does_not_silently_become_one(text):
+    with contextlib.suppress(InvalidProblem):
+        assert "odd_names" in codes(graph_in(text.encode()))
+
+
+def test_three_rows_of_a_qubo_may_be_three_entries():
+    assert codes(smoothsdp.validate(kind="qubo", Q=b"0 0 -1\n0 1 2\n1 1 -3\n")) == [
+        "format_assumed"
+    ]
+
+
+def test_julias_title_is_no_header():
+    assert len(edges_in("3×3 Matrix{Int64}:\n 0 1 2\n 1 0 3\n 2 3 0\n".encode())) == 3
 
 
 def test_a_header_with_one_end_is_pointed_out():

@@ -59,6 +59,9 @@ _FOREIGN_TEXT = {
     "<!doctype html|<html": "a web page; download the data itself",
     ">>(graph|sparse)6<<": "graph6 or sparse6; convert it to an edge list with networkx",
     r"(strict\s+)?(di)?graph\b[^\n\[,]*\s*\{\s": "Graphviz DOT; convert it to GML with gv2gml",
+    r"# \S+\n(?:[^#\n].*\n)*?([^#\s]+)(?: \S+)?\n(?:[^#\n].*\n)*# \1\n": (
+        "in the LGL format; convert it to an edge list with igraph"
+    ),
     r"LEDA\.GRAPH": "a LEDA graph; convert it to an edge list with networkx",
     r"NAME *:[^\n]*\n(.*\n)*?TYPE *:": "a TSPLIB file; send its distances as a matrix",
 }
@@ -125,5 +128,5 @@ def _refuse_foreign(source: Source) -> None:
             f"the file is binary, of an unknown format; those read are {', '.join(NAMES)} and xlsx"
         )
     for mark, what in _FOREIGN_TEXT.items():
-        if re.match(rf"\s*(?:{mark})", source.text[:500], re.IGNORECASE):
+        if re.match(mark, source.text[:500].lstrip(), re.IGNORECASE):
             raise InvalidProblem(f"the file is {what}")

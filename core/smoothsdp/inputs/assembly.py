@@ -70,12 +70,15 @@ def add_repeats(entries: Entries, field: FieldReading) -> Entries:
     return replace(select(entries, first), data=sums)
 
 
-def rule_for_duplicates(field: FieldReading, value: Any = None) -> Duplicates | None:
-    """`file_options.duplicates`, or the same beside the `file` in this value of the field."""
+def options_for(field: FieldReading, value: Any = None) -> tuple[Duplicates | None, bool]:
+    """The rule for duplicates, and whether weights count. They hold for a graph in any form.
+
+    They stand in `file_options`, or beside the `file` in this value of the field.
+    """
     is_reference = isinstance(value, Mapping) and "file" in value
     given = field.reading.settings.get(field.name, {}) | (dict(value) if is_reference else {})
     rule: Duplicates | None = given.get("duplicates")
-    return rule if rule in get_args(Duplicates) else None
+    return rule if rule in get_args(Duplicates) else None, given.get("weight") is not False
 
 
 def combine_repeats(entries: Entries, rule: Duplicates | None, field: FieldReading) -> Entries:
@@ -160,7 +163,7 @@ def assemble(entries: Entries, field: FieldReading) -> Sparse:
     if not entries.is_edge_list:
         entries = add_repeats(entries, field)
     elif entries.symmetry == "symmetric":
-        entries = combine_repeats(entries, rule_for_duplicates(field), field)
+        entries = combine_repeats(entries, options_for(field)[0], field)
     if entries.is_edge_list or entries.symmetry != "general":
         entries, repeats = keep_once(entries)
         if repeats:

@@ -32,7 +32,7 @@ class WeightedGraph:
 
 
 def read_graph(value: Any, field: FieldReading, *, keeps_loops: bool = False) -> WeightedGraph:
-    rule, is_multigraph = assembly.rule_for_duplicates(field, value), False
+    (rule, is_weighted), is_multigraph = assembly.options_for(field, value), False
     if is_networkx(value):
         value, is_multigraph = edges_of(value), value.is_multigraph()
     value, nodes = field.open(value if is_request_form(value) else _as_json(value), "graph"), None
@@ -54,6 +54,9 @@ def read_graph(value: Any, field: FieldReading, *, keeps_loops: bool = False) ->
         nodes = np.arange(entries.first_index, entries.first_index + n)
     if len(nodes) != n:
         raise InvalidProblem(f'"nodes" has {len(nodes)} ids, but the matrix has {n} rows')
+    if not is_weighted:
+        assembly.check_values(entries)
+        entries = replace(entries, data=((entries.data != 0) | entries.is_edge_list) * 1.0)
     adjacency = _undirected(entries, nodes, field, keeps_loops, rule)
     check_scale(adjacency)
     return WeightedGraph(adjacency, nodes)

@@ -29,6 +29,13 @@ def weight_attribute(keys: set[str], source: Source) -> str | None:
     return None
 
 
+def flattened(record: Mapping[str, Any]) -> dict[str, Any]:
+    """With the fields of its nested objects, such as `properties`, beside its own."""
+    nested = [each for each in record.values() if isinstance(each, Mapping)]
+    own = {key: each for key, each in record.items() if not isinstance(each, Mapping)}
+    return own | {key: each for inner in nested for key, each in inner.items() if key not in own}
+
+
 def weights_of(
     edges: Sequence[Mapping[str, Any]], source: Source, locate: Callable[[int], str]
 ) -> Array:

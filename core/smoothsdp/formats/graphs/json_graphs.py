@@ -7,7 +7,7 @@ import numpy as np
 
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats.content import Entries
-from smoothsdp.formats.graphs.attributes import weights_of
+from smoothsdp.formats.graphs.attributes import flattened, weights_of
 from smoothsdp.formats.graphs.neighbours import Neighbours, as_entries
 from smoothsdp.formats.source import Source
 from smoothsdp.formats.text.names import as_ids
@@ -30,6 +30,8 @@ def is_request_form(value: Any) -> bool:
 
 
 def read(value: Mapping[str, Any], source: Source) -> Entries:
+    if len(value) == 1 and isinstance(inner := value.get("graph"), Mapping):
+        value = inner
     fields = {key.lower(): item for key, item in value.items()}
     try:
         if isinstance(elements := fields.get("elements"), Mapping):
@@ -63,6 +65,8 @@ def _of_records(fields: dict[str, Any], source: Source) -> Entries:
     else:
         edges = fields["links" if "links" in fields else "edges"]
     ends = [edge[end] for edge in edges for end in ("source", "target")]
+    if listed and all(isinstance(node, str) for node in listed):  # D3 may give their positions.
+        ends = [listed[end] if type(end) is int and end >= 0 else end for end in ends]
     listed = listed or list(dict.fromkeys(ends))
     place = {node: k for k, node in enumerate(listed)}
     if unknown := [end for end in ends if end not in place]:
@@ -75,7 +79,10 @@ def _of_records(fields: dict[str, Any], source: Source) -> Entries:
     if fields.get("directed"):
         source.warn("directed_edges", "the graph is directed, and each arc was taken as an edge")
     rows = np.array([place[end] for end in ends], np.int32)
-    weights, is_multigraph = weights_of(edges, source, _at_edge), bool(fields.get("multigraph"))
+    weights, is_multigraph = (
+        weights_of(list(map(flattened, edges)), source, _at_edge),
+        bool(fields.get("multigraph")),
+    )
     return Entries(
         (len(nodes),) * 2, rows[::2], rows[1::2], weights, "symmetric", 0, True, _at_edge, nodes,
         is_multigraph,

@@ -18,6 +18,7 @@ from smoothsdp.formats.text.names import number_names
 _COUNTED = re.compile(r"(.+)[\s,;|](\d{1,9})")
 _WITH_DICT = re.compile(r"(.+?)[\s,;|](\{.*\})")
 _COLON = re.compile(r"([^:,;\t{]+?) ?:(?:\s|$)(.*)")
+_PUNCTUATED = re.compile(r"[:=()\[\]{}]|->|^-+$")
 _SAMPLE = 100
 _BYTES_A_BYTE = 60
 
@@ -74,7 +75,24 @@ def _may_be_closed(sample: list[Neighbours], source: Source) -> bool:
 
 def read(source: Source) -> Entries:
     _check_size(source)
-    return as_entries(_lists(source.lines(), list(islice(source.lines(), _SAMPLE))), source)
+    lists = list(_lists(source.lines(), list(islice(source.lines(), _SAMPLE))))
+    named = {name for each in lists for name in each.names}
+    if len(lists) > 1 and lists[0][1:3] == (str(len(lists) - 1), []):
+        if lists[0].node not in named and not _is_from_networkx(source):
+            source.warn("lines_skipped", f"{lists.pop(0).place} counts the nodes, and was skipped")
+    for each in lists:
+        if odd := [name for name in (each.node, *each.names) if _PUNCTUATED.search(name)]:
+            raise InvalidProblem(
+                f"{each.place}: {quoted(odd[0])} is no plain name of a node; an adjacency list has "
+                "no weights or arrows, so write such a graph as lines 'node,node,weight'"
+            )
+    if unlisted := sorted(named - {each.node for each in lists}):
+        source.warn(
+            "odd_names",
+            f"{len(unlisted)} neighbour(s) have no line of their own, but were taken as nodes: "
+            f"{quoted(unlisted[:5])}",
+        )
+    return as_entries(lists, source)
 
 
 def has_multiline_form(source: Source) -> bool:
@@ -83,7 +101,7 @@ def has_multiline_form(source: Source) -> bool:
         return False
     if _is_from_networkx(source):
         return "{" in source.text or all(line.endswith(" 0") for line in [first, *lines])
-    return any(re.fullmatch(r"\S+\s\{.*\}", line) for line in islice(lines, _SAMPLE))
+    return any(re.fullmatch(r"[^\s,;]+[\s,;]\{.*\}", line) for line in islice(lines, _SAMPLE))
 
 
 def read_multiline(source: Source) -> Entries:
@@ -136,7 +154,12 @@ def _check_size(source: Source) -> None:
 
 
 def _have_colons(lines: list[Line]) -> bool:
-    return all(_COLON.fullmatch(line.text) for line in lines)
+    """The first line may be a count."""
+    return (
+        all(_COLON.fullmatch(line.text) for line in lines[lines[0].text.isdigit() :])
+        if lines
+        else False
+    )
 
 
 def _lists(lines: Iterable[Line], sample: list[Line]) -> Iterator[Neighbours]:

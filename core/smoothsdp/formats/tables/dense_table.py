@@ -58,7 +58,7 @@ def read_table(layout: Layout) -> Table:
     if source.wanted in SQUARE and (shape := table.values.shape)[0] != shape[1]:
         raise InvalidProblem(f"the matrix must be square, but this is {shape[0]}×{shape[1]}")
     is_merged = source.wanted == "graph" and source.options.duplicates in (None, "merge")
-    if is_merged and (pair := unequal_mirrors(table.values)):
+    if is_merged and source.options.weight is not False and (pair := unequal_mirrors(table.values)):
         raise InvalidProblem(
             f"unequal weights for one pair: the entries {pair} and {pair[::-1]}, counted from 0, "
             "differ; make them equal, or set file_options.duplicates to sum, mean or max"

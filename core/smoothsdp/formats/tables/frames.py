@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from smoothsdp.errors import InvalidProblem
+from smoothsdp.formats.graphs.attributes import flattened
 from smoothsdp.formats.source import Source
 from smoothsdp.formats.tables.headings import find_ends
 from smoothsdp.formats.tables.sheet import Cells, Row, as_cell
@@ -44,6 +45,7 @@ def _names_ends(keys: Mapping[str, Any]) -> bool:
 def _of_records(records: Any) -> list[list[Any]]:
     if not isinstance(records, list) or not all(isinstance(each, Mapping) for each in records):
         raise InvalidProblem("in a list of records, every item must be an object")
+    records = list(map(flattened, records))
     headings = list(dict.fromkeys(key for record in records for key in record))
     return [headings, *([record.get(key) for key in headings] for record in records)]
 

@@ -56,6 +56,10 @@ def find_ends(row: Row) -> tuple[int, int] | None:
     return None
 
 
+def is_time(heading: str) -> bool:
+    return re.fullmatch(r".*time(stamp)?|ts?|.*date", _key(heading)) is not None
+
+
 def is_an_end(heading: str) -> bool:
     return _key(heading) in ("source", "target", "from", "to", "src", "dst")
 

@@ -72,6 +72,10 @@ def find_layout(sheet: Sheet, has_header: bool | None) -> Layout:
 
 def _find_data(head: list[Row], has_header: bool | None) -> tuple[int, int]:
     """The first row of data and the table's width, as the later rows show them."""
+    for k, row in enumerate(head[:_MOST_ROWS_ABOVE] if has_header is not False else []):
+        labels = [each.cells[0] for each in head[k + 1 :]]
+        if len(labels) > 1 and row.cells == ["", *labels] and not any(map(is_number, labels)):
+            return k + 1, len(row.cells)  # It is a labelled matrix, however sparsely filled.
     typical = head[len(head) // 2 :]
     if len(typical) > 1 and len(typical[-1].cells) < len(typical[0].cells):
         typical.pop()  # It may be a footer.
@@ -206,6 +210,7 @@ def _choose_header(above: list[Row], width: int) -> Row | None:
         for row in above
         if len(row.cells) >= width - 1 and (width == 1 or len(set(row.cells) - {""}) >= width / 2)
     ]
+    fitting = [row for row in fitting if not re.search(r"[}\])]:$", row.cells[-1])]  # As Julia's.
     fitting = [row for row in fitting if len(row.cells) <= width] or fitting[-1:]
     if width > 1:
         fitting = [row for row in fitting if len(row.cells) > 1]

@@ -32,21 +32,32 @@ def fits(layout: Layout) -> dict[str, Fit]:
     is_declared = layout.declares_ends or bool(options.source or options.target)
     is_declared |= options.weight is not None
     if source.wanted == "graph":
-        if is_declared:
+        as_table = _as_adjacency(layout) if not is_declared or options.weight is False else Fit.NONE
+        if is_declared and (as_table < Fit.SURE or layout.declares_ends):
             return {"edge_list": Fit.SURE}
-        return {"table": _as_adjacency(layout), "edge_list": _as_edges(layout)}
+        return {"table": as_table, "edge_list": _as_edges(layout)}
     if is_declared or (len(layout.textual) == 2 and len(layout.numeric) == 1):
         is_by_position = layout.header and {"row", "i"} & set(map(str.lower, layout.header.cells))
         return {"triplets" if source.wanted == "qubo" or is_by_position else "edge_list": Fit.SURE}
     if len(layout.numeric) == 3 and len(layout.sample) > 4 and not layout.textual:
         return dict.fromkeys(MEANINGS, Fit.POSSIBLE)
+    is_bare = len(layout.numeric) == len(layout.sample) == 3 and not layout.header
+    if source.wanted == "qubo" and is_bare and _may_be_entries(layout):
+        return {"table": Fit.LIKELY, "triplets": Fit.POSSIBLE}
     return {"table": Fit.SURE}
+
+
+def _may_be_entries(layout: Layout) -> bool:
+    """Whether the rows begin with distinct positions on or above the diagonal."""
+    pairs = {(row.cell(0), row.cell(1)) for row in layout.sample}
+    return len(pairs) == 3 and all(i.isdigit() and j.isdigit() and i <= j for i, j in pairs)
 
 
 def _rows_name_columns(layout: Layout) -> bool:
     if (label := label_column(layout)) is None or not layout.header or len(layout.sample) < 2:
         return False
-    labels = layout.column(label)
+    if (labels := layout.column(label)) == layout.header.cells[1:] and not layout.heading(0):
+        return True
     others = len(set(layout.used if len(layout.textual) > 2 else layout.numeric) - {label})
     is_wide = others >= len(labels) - headings.is_total(labels[-1])
     return is_wide and len(set(labels) & set(layout.header.cells)) >= max(2, len(labels) - 1)

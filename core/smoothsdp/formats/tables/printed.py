@@ -46,6 +46,10 @@ def open_printed(source: Source) -> Cells:
                 f"line {row.number}: '...' stands for entries that were not printed; save the "
                 "array with numpy.save or numpy.savetxt"
             )
+    if source.wanted == "graph" and len(rows) == 2 and len(rows[0].cells) == len(rows[1].cells) > 3:
+        source.warn("format_assumed", "each column of this array of two rows was taken as an edge")
+        pairs = zip(rows[0].cells, rows[1].cells, strict=True)
+        rows = [Row(rows[0].number, list(pair)) for pair in pairs]
     if source.options.header is None:
         source.options = source.options.model_copy(update={"header": False})
     return Cells(source, rows, "line", " ")

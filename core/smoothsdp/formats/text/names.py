@@ -14,6 +14,9 @@ from smoothsdp.formats.text.notation import is_number
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,18}", re.A)
 # As numpy.savetxt and pandas write the integers in a table of floats.
 _WHOLE_FLOAT = re.compile(r"-?\d{1,15}[.,]0+|-?\d[.,]\d{1,30}e\+(0\d|1[0-4])", re.A | re.I)
+_COMPOUND = re.compile(r"\[.*\]|\{.*\}|[^:]+:\d{1,3}(\.\d+)?")
+# Among more names than this, building a set for one warning would show in the time.
+_FEW = 100_000
 _MIXERS = np.random.default_rng(0).integers(1, 2**63, 64, np.uint64) | np.uint64(1)
 LONGEST_PACKED = 8 * len(_MIXERS)
 
@@ -64,12 +67,17 @@ def number_names(cells: Array, source: Source) -> tuple[Array, Indices]:
 
 
 def odd_names(names: list[str]) -> str | None:
-    """What suggests a slip: a word among numbers, or two names that are nearly one."""
+    """What suggests a slip: a word among numbers, a list as a name, or two names nearly alike."""
     words = (
         [name for name in names if not name.isdigit()] if any(map(str.isdigit, names[:200])) else []
     )
     if 0 < len(words) < len(names) / 4:
         return f"most nodes are numbers, but {quoted(words[0])} is one too"
+    known = set(names) if len(names) < _FEW else set()
+    for name in names[:200]:
+        parts = {part.strip() for part in re.split("[,;]", name)}
+        if _COMPOUND.fullmatch(name) or (len(parts) > 1 and parts <= known):
+            return f"{quoted(name)} looks like a list or a weighted neighbour, but is one node"
     joined = "\0" + "\0".join(names) + "\0"
     folded = unicodedata.normalize("NFKC", joined).casefold().replace(".\0", "\0")
     if " \0" in folded or "\0 " in folded or not folded.replace("\0", "").isprintable():
