@@ -1,5 +1,6 @@
 """The decorators that compile kernels, with a disk cache that cannot go stale."""
 
+import functools
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,12 +11,6 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# numba checks only the file that defines a kernel, not the helpers inlined into it. Its cache
-# files are named after the kernel, so a digest of the whole folder goes into that name.
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:8]
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 _REORDERED_SUMS = {"reassoc", "contract", "nsz"}
@@ -66,8 +61,17 @@ class _Cache:
             cache.flush()
 
 
+@functools.cache
+def _digest(*folders: Path) -> str:
+    paths = sorted({path for folder in folders for path in folder.glob("*.py")})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    function.__qualname__ += f"_{_SOURCES}"
+    # numba checks only the file that defines a kernel, not the helpers inlined into it. Its cache
+    # files are named after the kernel, so a digest of its folder and this one goes into that name.
+    folders = (Path(file).parent for file in (__file__, function.__code__.co_filename))
+    function.__qualname__ += f"_{_digest(*folders)}"
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     compiled._cache = _Cache(function)
     return cast(Function, compiled)
