@@ -8,6 +8,7 @@ from scipy import sparse
 from smoothsdp.arrays import Array, Reals, hermitian
 from smoothsdp.low_rank import LowRank
 from smoothsdp.problems.base import Problem
+from smoothsdp.solver.interior.limits import limit_on_path
 from smoothsdp.solver.judge import measures
 from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.judge.status import Precision
@@ -47,6 +48,7 @@ class Form:
         """Searches come out differently with their length, the units and the machine."""
         if isinstance(manifold := self.canonical.manifold, Open):
             yield self.canonical.units.given_trace(manifold.brief_bound.trace)
+            yield self.canonical.units.given_trace(limit_on_path(self.canonical))
         yield self.trace_bound()
         yield self.sdp.manifold.trace_bound
 

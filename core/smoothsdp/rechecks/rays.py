@@ -40,7 +40,7 @@ def _of_infeasible(form: Form, y: Reals, violation: float, method: Method) -> It
     negated, noise = form.slack(y, with_cost=False)
     if not is_semidefinite(negated, violation, noise, method):
         yield f"ray: 𝒜*(y) has an eigenvalue above {violation:g}"
-    elif math.isfinite(R) and not violation * R < 1:
+    elif math.isfinite(R) and not any(violation * each < 1 for each in form.trace_bounds()):
         yield f"ray: it rules out only the traces below {1 / violation:g}, and not the trace bound"
     elif form.canonical.manifold.trace_bound == math.inf:
         terms = A.row_terms(y, form.rows) / form.rows

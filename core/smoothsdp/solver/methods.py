@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Status
-from smoothsdp.solver.constraints.blocks import Blocks
 from smoothsdp.solver.control import Allowance, Control, Iterate
 from smoothsdp.solver.interior.endings import solve_interior
 from smoothsdp.solver.interior.work import Needs
@@ -35,13 +35,14 @@ _TRIAL = 0.5
 _LAST_RESORT, _LEAST_LAST_WORK = 10, 3e9
 # Under equalities, the spectral method ends within so many steps as a rule, or else crawls.
 _TRIAL_STEPS = 500
+# Whole blocks take over from cliques only if they need at most so many nanoseconds.
+_MOST_RETRY = 6e11
 
 
 @dataclass(frozen=True)
 class _Turn:
     method: Method
-    allowance: float = math.inf
-    """In nanoseconds of predicted work."""
+    allowance: Allowance = field(default_factory=Allowance)
 
 
 def solve_by_any_method(
@@ -67,73 +68,115 @@ def bytes_of_chosen_method(sdp: Sdp, options: SolverOptions) -> float:
     """What `interior_point` or `spectral` is predicted to need. Both hold X as dense blocks."""
     if options.method == "spectral":
         return predicted_bytes(sdp)
-    return Needs.of(sdp.cost, sdp.manifold.constraints(), sdp.manifold.is_complex).bytes
+    return Needs.of(sdp).bytes
 
 
 def _in_turns(
     sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
 ) -> Solution:
     """The best of what the methods find, with the work of them all."""
-    tried: list[Solution] = []
-    for turn in _turns(sdp, options, control, start, tried):
-        own = replace(control, allowance=Allowance(turn.allowance))
-        tried.append(latest := turn.method(sdp, options, own, start))
-        if latest.status == Status.TIME_LIMIT and own.allowance.nanoseconds <= 0:
-            tried[-1] = replace(latest, status=Status.STALLED)
+    route = _Route(sdp, options, control, start)
+    tried = route.tried
+    for turn in route.turns():
+        latest = turn.method(sdp, options, replace(control, allowance=turn.allowance), start)
+        if latest.status == Status.TIME_LIMIT and turn.allowance.nanoseconds <= 0:
+            latest = replace(latest, status=Status.STALLED)
+        tried.append(latest)
         is_unproven = latest.status == Status.CONVERGED and latest.method != "interior_point"
-        if control.expired() or not (tried[-1].status == Status.STALLED or is_unproven):
+        if control.expired() or not (latest.status == Status.STALLED or is_unproven):
             break
     best = min(tried, key=lambda each: (demerit(each), each.method != "interior_point"))
-    is_cut_short = tried[-1].status == Status.TIME_LIMIT or control.expired()
+    ending = Status.TIME_LIMIT if control.expired() else tried[-1].status
     return replace(
         best,
-        status=Status.TIME_LIMIT if is_cut_short and best.status == Status.STALLED else best.status,
+        status=ending if best.status == Status.STALLED else best.status,
         floors=[floor for each in tried for floor in each.floors],
         certificate_seconds=sum(each.certificate_seconds for each in tried),
     )
 
 
-def _turns(
-    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None, tried: list[Solution]
-) -> Iterator[_Turn]:
-    """`tried` has the solutions of the turns so far, none of which was final."""
-    manifold = sdp.manifold
-    is_rigid = manifold.radii is not None or isinstance(manifold, FixedBlocks)
-    if options.method in ("interior_point", "spectral"):
-        yield _Turn(_interior if options.method == "interior_point" else _spectral)
-        return
-    if options.method == "low_rank" or is_rigid or is_capped(sdp, options):
-        yield _Turn(_low_rank)
-        return
-    needs = Needs.of(sdp.cost, manifold.constraints(), manifold.is_complex)
-    is_in_time = needs.work <= max(1e9 * control.seconds_left(), _INSTANT)
-    has_begun = bool(start and start.method == "interior_point")
-    work = needs.work if needs.bytes <= MOST_BYTES and (is_in_time or has_begun) else math.inf
-    has_wishes = bool(options.initial_rank or not options.warm_up or (start and not start.method))
-    is_low_rank = manifold.is_structured or has_wishes
-    is_spectral = not is_low_rank and work > _INSTANT and is_crowded(sdp)
-    is_entrywise = is_spectral and _has_many_bounds_or_squares(sdp)
-    is_quick = work <= _QUICK and not (is_low_rank or is_entrywise)
-    if not is_quick and not has_begun:
-        step = step_work(sdp) if is_spectral else math.inf
-        if is_spectral := step < math.inf:
-            has_time = is_entrywise or work == math.inf
-            yield _Turn(_spectral, work if has_time else min(work, _TRIAL_STEPS * step))
-        else:
-            yield _Turn(_low_rank, max(_TRIAL * work, _QUICK * is_low_rank))
-    if work < math.inf:
-        yield _Turn(_interior)
-        if tried[-1].is_at_its_limit:
+class _Route:
+    """Gives the turns one by one, since each depends on how those before it ended."""
+
+    def __init__(
+        self, sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
+    ) -> None:
+        self._sdp, self._options, self._control, self._start = sdp, options, control, start
+        self._has_begun_path = bool(start and start.method == "interior_point")
+        self.tried: list[Solution] = []
+        """The solutions of the turns so far, none of which was final."""
+
+    def turns(self) -> Iterator[_Turn]:
+        sdp, method, manifold = self._sdp, self._options.method, self._sdp.manifold
+        is_rigid = manifold.radii is not None or isinstance(manifold, FixedBlocks)
+        if method == "spectral":
+            return iter([_Turn(_spectral)])
+        if method == "interior_point":
+            return self._on_path(self._needs())
+        if method == "low_rank" or is_rigid or is_capped(sdp, self._options):
+            return self._at_low_rank(math.inf)
+        return self._by_work(self._needs())
+
+    def _needs(self) -> Needs:
+        """The path keeps checkpoints only on whole blocks."""
+        needs = Needs.of(self._sdp)
+        return needs.unsplit if needs.unsplit and self._has_begun_path else needs
+
+    def _by_work(self, needs: Needs) -> Iterator[_Turn]:
+        work = needs.work if self._can_afford(needs) else math.inf
+        if not (self._has_begun_path and work < math.inf):
+            yield from self._trial(work)
+        if work < math.inf:
+            yield from self._on_path(needs)
+        is_over = any(each.is_solved or each.is_at_its_limit for each in self.tried)
+        if not is_over and self.tried[-1].method in ("interior_point", "spectral"):
+            yield from self._at_low_rank(max(_LAST_RESORT * work, _LEAST_LAST_WORK))
+
+    def _can_afford(self, needs: Needs) -> bool:
+        is_in_time = needs.work <= max(1e9 * self._control.seconds_left(), _INSTANT)
+        return needs.bytes <= MOST_BYTES and (is_in_time or self._has_begun_path)
+
+    def _trial(self, work: float) -> Iterator[_Turn]:
+        """What goes before the interior-point method, which needs this work."""
+        sdp, options, start = self._sdp, self._options, self._start
+        has_wishes = options.initial_rank or not options.warm_up or (start and not start.method)
+        if sdp.manifold.is_structured or has_wishes:
+            yield from self._at_low_rank(max(_TRIAL * work, _QUICK))
             return
-    if not any(each.is_solved for each in tried) and (work < math.inf or is_spectral):
-        yield _Turn(_low_rank, max(_LAST_RESORT * work, _LEAST_LAST_WORK))
+        is_spectral = work > _INSTANT and is_crowded(sdp)
+        is_entrywise = is_spectral and _has_many_bounds_or_squares(sdp)
+        if work <= _QUICK and not is_entrywise:
+            return
+        if is_spectral and (step := step_work(sdp)) < math.inf:
+            has_time = is_entrywise or work == math.inf
+            yield _Turn(_spectral, Allowance(work if has_time else min(work, _TRIAL_STEPS * step)))
+        else:
+            yield from self._at_low_rank(_TRIAL * work)
+
+    def _on_path(self, needs: Needs) -> Iterator[_Turn]:
+        """Whole blocks keep more digits than their cliques."""
+        yield _Turn(partial(_interior, needs=needs))
+        whole = needs.unsplit
+        if whole and whole.work <= _MOST_RETRY and self._can_afford(whole):
+            yield _Turn(partial(_interior, needs=whole))
+
+    def _at_low_rank(self, work: float) -> Iterator[_Turn]:
+        """Equalities that stall the staircase are not smooth enough for it, and are tried again."""
+        manifold, start, allowance = self._sdp.manifold, self._start, Allowance(work)
+        is_general = isinstance(manifold, GeneralEqualities)
+        has_multipliers = start and start.multipliers is not None and not start.method
+        if not (isinstance(manifold, Partial) or (is_general and has_multipliers)):
+            yield _Turn(_staircase, allowance)
+            if not is_general or self.tried[-1].is_solved or allowance.nanoseconds <= 0:
+                return
+        yield _Turn(_lagrangian, allowance)
 
 
 def is_capped(sdp: Sdp, options: SolverOptions) -> bool:
     """Only the low-rank methods can keep to a `max_rank` below the size of a block."""
     if (options.max_rank or sdp.cost.n) >= sdp.cost.n:
         return False
-    return (options.max_rank or 0) < Blocks(sdp.cost, sdp.manifold.constraints()).largest
+    return (options.max_rank or 0) < sdp.blocks.largest
 
 
 def _has_many_bounds_or_squares(sdp: Sdp) -> bool:
@@ -141,37 +184,29 @@ def _has_many_bounds_or_squares(sdp: Sdp) -> bool:
     return 2 * int(((given.signs != 0) | given.are_soft).sum()) > len(given.b)
 
 
-def _low_rank(
+def _staircase(
     sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
 ) -> Solution:
-    """Equalities that stall the staircase are not smooth enough for it, and are tried again."""
-    manifold, Y = sdp.manifold, start.Y if start else None
+    Y = start.Y if start else None
+    is_free_to_start = Y is None and options.warm_up and not options.initial_rank
+    if is_free_to_start and not isinstance(sdp.manifold, GeneralEqualities):
+        Y = start_without_slacks(sdp, options, control)
+    return solve_sdp(sdp, options, control, Y)
+
+
+def _lagrangian(
+    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
+) -> Solution:
     if start and start.method:  # Its penalty is another method's.
         start = Iterate(start.Y)
-    if isinstance(manifold, Partial):
-        return solve_augmented(sdp, options, control, start)
-    if not isinstance(manifold, GeneralEqualities):
-        is_free_to_start = Y is None and options.warm_up and not options.initial_rank
-        Y = start_without_slacks(sdp, options, control) if is_free_to_start else Y
-        return solve_sdp(sdp, options, control, Y)
-    if start and start.multipliers is not None:
-        return solve_augmented(_listed(sdp), options, control, start)
-    first = solve_sdp(sdp, options, control, Y)
-    if first.status != Status.STALLED:
-        return first
-    second = solve_augmented(_listed(sdp), options, control, start)
-    has_failed_too = second.status in (Status.STALLED, Status.TIME_LIMIT)
-    best = min(second, first, key=demerit) if has_failed_too else second
-    seconds = first.certificate_seconds + second.certificate_seconds
-    floors = first.floors + second.floors
-    return replace(best, status=second.status, floors=floors, certificate_seconds=seconds)
+    return solve_augmented(_listed(sdp), options, control, start)
 
 
 def _interior(
-    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
+    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None, needs: Needs
 ) -> Solution:
     with for_blas(_dense_work(sdp) + len(sdp.manifold.b) ** 3 / 100):
-        return solve_interior(_listed(sdp), options, control, start)
+        return solve_interior(_listed(sdp), options, control, start, needs)
 
 
 def _spectral(
@@ -183,10 +218,10 @@ def _spectral(
 
 def _dense_work(sdp: Sdp) -> float:
     """Nanoseconds for one product of the largest block, roughly. Threads pay only on long ones."""
-    return Blocks(sdp.cost, sdp.manifold.constraints()).largest ** 3 / 30
+    return sdp.blocks.largest**3 / 30
 
 
 def _listed(sdp: Sdp) -> Sdp:
     """Only the staircase keeps Y on a manifold of general equalities."""
     is_general = isinstance(sdp.manifold, GeneralEqualities)
-    return replace(sdp, manifold=sdp.manifold.as_partial) if is_general else sdp  # type: ignore[attr-defined]
+    return sdp.on(sdp.manifold.as_partial) if is_general else sdp  # type: ignore[attr-defined]

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from smoothsdp.arrays import Array
+from smoothsdp.solver.constraints.blocks import Blocks
 from smoothsdp.solver.linalg.costs import Cost
 from smoothsdp.solver.linalg.factoring import Factorizer
 from smoothsdp.solver.manifolds.base import Manifold
@@ -53,6 +54,16 @@ class Sdp:
     def worth(self) -> float:
         """What one unit of the scaled cost is in the user's objective."""
         return abs(self.factor) * self.scale
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return Blocks(self.cost, self.manifold.constraints())
+
+    def on(self, manifold: Manifold) -> "Sdp":
+        """With the same constraints as another manifold, and so with the same blocks."""
+        other = replace(self, manifold=manifold)
+        vars(other)["blocks"] = self.blocks
+        return other
 
     @cached_property
     def factorizer(self) -> Factorizer | None:

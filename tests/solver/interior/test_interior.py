@@ -51,7 +51,7 @@ def mixed_blocks(rng, is_complex):
     sdp = smoothsdp.validate(
         C=pattern * 1.0, constraints=constraints, least_squares=squares
     ).relax()
-    return BlockForm(sdp.cost, sdp.manifold.constraints(), sdp.manifold.dtype)
+    return BlockForm.of(sdp)
 
 
 @fields

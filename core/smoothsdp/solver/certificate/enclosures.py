@@ -11,6 +11,7 @@ from smoothsdp.arrays import Reals, inner
 from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
 from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.constraints.jacobians import Jacobians
+from smoothsdp.solver.linalg.definiteness import least_eigenvalue
 from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.manifolds.listed import Open
 from smoothsdp.solver.manifolds.trace_bounds import TraceBound, implied_trace_bound
@@ -62,13 +63,28 @@ class Enclosures:
         self._with_cost: Enclosure | None = None
         self.is_brief = is_brief and not sdp.manifold.given_bound
         """While a proof is expected that needs no limit, no long search is made for one."""
+        self._offered = TraceBound()
+
+    def offer(self, bound: TraceBound) -> None:
+        """One that a method has come across, and has proven."""
+        self._offered = min(self._offered, bound)
+
+    def offer_dual(self, multipliers: Reals) -> None:
+        """If their S is proven definite, they enclose the X of any given cost."""
+        cost, constraints = self._sdp.scaled_cost, self._sdp.manifold.constraints()
+        S = constraints.slack(cost, multipliers)
+        error = constraints.slack_error(cost, multipliers) + gamma(2) * S.explicit_norm
+        least = least_eigenvalue(S) - error
+        if least > 0:
+            weight = math.ldexp(1.0, 1 - math.frexp(least)[1])  # A power of two adds no roundoff.
+            self._with_cost = Enclosure(-weight * multipliers, weight)
 
     @property
     def _implied(self) -> TraceBound:
         manifold = self._sdp.manifold
         if self.is_brief and isinstance(manifold, Open):
-            return manifold.brief_bound
-        return self._thorough
+            return min(manifold.brief_bound, self._offered)
+        return min(self._thorough, self._offered)
 
     @cached_property
     def _thorough(self) -> TraceBound:
@@ -97,10 +113,10 @@ class Enclosures:
         trace, enclosure = self.plain(point), None
         if self.of_constraints and self._sdp.units.rows is not None:
             trace, enclosure = self._implied.trace, self.of_constraints
-        if self.is_brief or trace <= _GENEROUS * point.trace:
+        if trace <= _GENEROUS * point.trace:
             return trace, enclosure
-        if not self._has_searched and point.excess <= _NEAR * abs(point.value):
-            self._has_searched, self._with_cost = True, _with_cost(point)
+        if not (self.is_brief or self._has_searched) and point.excess <= _NEAR * abs(point.value):
+            self._has_searched, self._with_cost = True, _with_cost(point) or self._with_cost
         if self._with_cost and (lower := self._with_cost.trace_at(point)) < trace:
             return lower, self._with_cost
         return trace, enclosure

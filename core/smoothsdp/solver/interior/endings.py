@@ -14,6 +14,8 @@ from smoothsdp.result import Status
 from smoothsdp.solver.certificate.bounds import is_semidefinite
 from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.interior.form import BlockForm
+from smoothsdp.solver.interior.limits import EARLY, is_small, stated_limit
+from smoothsdp.solver.interior.null_space import NullSpace
 from smoothsdp.solver.interior.path import Path, State
 from smoothsdp.solver.interior.points import (
     Factors,
@@ -22,6 +24,7 @@ from smoothsdp.solver.interior.points import (
     resumed_state,
     whole_factor,
 )
+from smoothsdp.solver.interior.split import CliqueForm
 from smoothsdp.solver.interior.work import USUAL_STEPS, Needs
 from smoothsdp.solver.judge import measures
 from smoothsdp.solver.judge.hearing import Hearing
@@ -54,33 +57,35 @@ _BARELY = 1e-300
 
 
 def solve_interior(
-    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
+    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None, needs: Needs
 ) -> Solution:
     """A step cannot be interrupted, so none begins that the time left would not allow."""
-    work = Needs.of(sdp.cost, sdp.manifold.constraints(), sdp.manifold.is_complex).work
-    return _Run(sdp, options, control.reserving(work / USUAL_STEPS / 1e9)).solve(start)
+    control = control.reserving(needs.work / USUAL_STEPS / 1e9)
+    return _Run(sdp, options, control, needs).solve(start if needs.split is None else None)
 
 
 class _Run:
-    def __init__(self, sdp: Sdp, options: SolverOptions, control: Control) -> None:
-        self._sdp, self._tolerance = sdp, options.tolerance
+    def __init__(self, sdp: Sdp, options: SolverOptions, control: Control, needs: Needs) -> None:
+        self._sdp, self._tolerance, split = sdp, options.tolerance, needs.split
         self._hearing = Hearing(sdp, options, control, "interior_point")
-        self._form = form = BlockForm(
-            sdp.scaled_cost, sdp.manifold.constraints(), sdp.manifold.dtype
-        )
-        self._natural = np.broadcast_to(sdp.units.lengths, sdp.cost.n)
+        form = CliqueForm(split, sdp.scale, sdp.manifold.dtype) if split else BlockForm.of(sdp)
+        self._form = form
+        self._natural = form.own_lengths(np.broadcast_to(sdp.units.lengths, sdp.cost.n))
         self._unit = float(np.median(self._natural)) ** 2
         allowed = self._hearing.judge.allowed_violation
         self._allowed_misses = allowed * (self._unit + abs(form.b))
-        self._path = Path(form, allowed * self._unit)
+        null_space = NullSpace.of(form) if needs.is_by_null_space else None
+        self._path = Path(form, allowed * self._unit, null_space)
         self._duals: list[Reals] = []
         """The y of each step."""
         self._feasible: State | None = None
         """The first state whose X met the constraints."""
-        self._was_definite = False
-        """Whether any S has been. If none is, there is no limit on the trace to search for."""
+        self._has_evident_limit = self._hearing.judge.has_trace_bound
+        self._is_small = is_small(needs)
+        """If so, and the path is followed from its start, it stands in for a thorough search."""
 
     def solve(self, start: Iterate | None) -> Solution:
+        self._is_small &= not (start and start.method == "interior_point")
         with np.errstate(all="ignore"):
             solution = self._decide(self._all_states(start))
         solution = replace(solution, is_at_its_limit=self._is_at_its_limit(solution))
@@ -89,10 +94,9 @@ class _Run:
     def _is_at_its_limit(self, solution: Solution) -> bool:
         """Where no X is strictly feasible, the multipliers grow as the gap shrinks.
 
-        A limit on the trace allows smaller ones, which another method may find.
+        An evident limit on the trace allows smaller ones, which another method may find.
         """
-        is_near = demerit(solution)[2] <= _NEAR
-        is_near &= solution.certificate.trace_bound is None
+        is_near = demerit(solution)[2] <= _NEAR and not self._has_evident_limit
         return is_near and float(abs(self._duals[-1]).max()) >= _LARGE_MULTIPLIER
 
     def _all_states(self, start: Iterate | None) -> Iterator[tuple[State, float]]:
@@ -126,15 +130,15 @@ class _Run:
             if proposals == _MOST_PROPOSALS:
                 break
         solution = solution or (None if proposals else self._propose(best))
-        if solution and (solution.certificate.bound is not None or not self._was_definite):
+        if solution and solution.certificate.bound is not None:
             return solution
-        if proposals:  # Only the outright proof has failed, and a limit on the trace may still do.
-            self._hearing.judge.search_thoroughly()
+        if proposals:  # Only the outright proof has failed, and what keeps X small may still do.
+            self._enclose()
             if (solution := self._propose(best) or solution) and solution.status == Status.OPTIMAL:
                 return solution
         bounded = self._with_earlier_dual(solution.Y if solution else self._hearing.best_Y)
         if not bounded:
-            self._hearing.judge.search_thoroughly()
+            self._search_thoroughly()
         return min(filter(None, [bounded, solution or self._hearing.best()]), key=demerit)
 
     def _states(self, state: State) -> Iterator[tuple[State, float]]:
@@ -144,7 +148,8 @@ class _Run:
             errors, allowed = self._errors(state)
             self._duals.append(state.y)
             self._feasible = self._feasible or (state if errors[1] <= 1 else None)
-            self._was_definite |= state.is_definite
+            if len(self._duals) == EARLY:
+                self._offer_limit()
             yield state, float((shortfalls := errors / allowed).max())
             is_record = (errors < _PROGRESS * records) & (shortfalls >= min(shortfalls.max(), 1))
             waited = 0 if is_record.any() else waited + 1 + (self._path.length < _SHORT)
@@ -157,6 +162,27 @@ class _Run:
             except np.linalg.LinAlgError:
                 return
             self._report(state)
+
+    def _offer_limit(self) -> None:
+        enclosures = self._hearing.judge.enclosures
+        if self._is_small and not enclosures.of_constraints:
+            enclosures.offer(stated_limit(self._sdp, self._form, self._duals[:EARLY]))
+
+    def _search_thoroughly(self) -> None:
+        """For a limit on the trace, since the outright proof that was expected has not come."""
+        self._hearing.judge.enclosures.is_brief &= self._is_small
+
+    def _enclose(self) -> None:
+        """By the y whose S is the most definite for the gap that it leaves."""
+        form, last = self._form, float(self._form.b @ self._duals[-1])
+        least_gap = self._tolerance * abs(last) or 1.0
+        merits = [
+            lowest_eigenvalue(form, form.C - form.adjoint(y)) / (abs(last - form.b @ y) + least_gap)
+            for y in self._duals
+        ]
+        best = self._duals[int(np.argmax(merits))]
+        self._hearing.judge.enclosures.offer_dual(form.given_multipliers(best))
+        self._search_thoroughly()
 
     def _errors(self, state: State) -> tuple[Reals, Reals]:
         """Quick estimates of the gap and of both residuals, and of what may be left of each."""
@@ -172,6 +198,8 @@ class _Run:
 
     def _propose(self, state: State) -> Solution | None:
         hearing, form, scaling = self._hearing, self._form, state.scaling
+        if len(self._duals) < EARLY:
+            self._offer_limit()
         multipliers, lowest = form.given_multipliers(state.y), lowest_eigenvalue(form, state.S)
         if scaling.extremes(state.dual_residual)[0] > -1:  # This test is not blurred by large rows.
             lowest = max(lowest, _BARELY)
@@ -219,6 +247,7 @@ class _Run:
         y = state.y * (form.softness == 0)
         if lowest_eigenvalue(form, -form.adjoint(y)) * self._unit < -state.dual_value / _SUSPECT:
             return None
+        self._offer_limit()
         multipliers = form.given_multipliers(y)
         point = hearing.point(whole_factor(state), 0 * multipliers)
         return hearing.judge.rule_on_multipliers(point, multipliers)
@@ -230,14 +259,18 @@ class _Run:
             return None
         if not hearing.judge.is_direction(direction := whole_factor(state)):
             return None
-        point = hearing.point(whole_factor(start), 0 * state.y)
+        self._search_thoroughly()
+        point = hearing.point(whole_factor(start), self._form.given_multipliers(0 * state.y))
         return hearing.judge.rule_on_direction(point, direction)
 
     def _report(self, state: State) -> None:
         values = state.value, state.dual_value
         gap = abs(values[0] - values[1]) / (max(map(abs, values)) or 1)
-        iterate = Iterate(whole_factor(state), self._form.given_multipliers(state.y))
         blocks = zip(self._form.stacks, state.scaling.factors, strict=True)
         residual = math.hypot(*(np.linalg.norm(stack.of(state.S) @ Y) for stack, Y in blocks))
         if math.isfinite(gap + residual):
-            self._hearing.report(iterate, state.value, gap, 2 * residual)
+            if not isinstance(self._form, CliqueForm):  # Y and μ say too little of the cliques.
+                multipliers = self._form.given_multipliers(state.y)
+                self._hearing.keep(Iterate(whole_factor(state), multipliers))
+            rank = state.scaling.factors[-1].shape[2]
+            self._hearing.report(rank, state.value, gap, 2 * residual)

@@ -11,6 +11,7 @@ from smoothsdp.solver.constraints.blocks import Blocks
 from smoothsdp.solver.constraints.constraint_sets import ConstraintSet
 from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.sdp import Sdp
 
 # Up to so many rows, one block costs less than the calls for several stacks of smaller ones.
 _MERGED_ROWS = 40
@@ -39,9 +40,14 @@ class Stack:
 class BlockForm:
     """Its constraints have about unit norm, and come in the order of `order`: the densest first."""
 
-    def __init__(self, cost: Cost, given: ConstraintSet, dtype: type) -> None:
+    @staticmethod
+    def of(sdp: Sdp) -> "BlockForm":
+        manifold = sdp.manifold
+        return BlockForm(sdp.scaled_cost, manifold.constraints(), manifold.dtype, sdp.blocks)
+
+    def __init__(self, cost: Cost, given: ConstraintSet, dtype: type, blocks: Blocks) -> None:
         given = given.factored()
-        self.n, self.dtype, self.blocks = cost.n, dtype, Blocks(cost, given)
+        self.n, self.dtype, self.blocks = cost.n, dtype, blocks
         A, m = given.entries, len(given.b)
         heights = np.bincount(np.unique(A.owner * A.n + A.row) // A.n, minlength=m)
         self.order = np.argsort(-heights, kind="stable")
@@ -103,6 +109,14 @@ class BlockForm:
     def own_multipliers(self, multipliers: Reals) -> Reals:
         return (multipliers / self._scales)[self.order]
 
+    def given_Y(self, Y: Array) -> Array:
+        """From one that has the factor of each block in its first columns."""
+        return Y
+
+    def own_lengths(self, lengths: Reals) -> Reals:
+        """From one for each row of the given X."""
+        return lengths
+
     @cached_property
     def diagonal(self) -> Indices:
         """For each row, where its diagonal entry is in the flat vector."""
@@ -112,6 +126,12 @@ class BlockForm:
             firsts = stack.span.start + size**2 * np.arange(count)[:, None]
             places[stack.rows] = firsts + (size + 1) * np.arange(size)
         return places
+
+    @cached_property
+    def mirrors(self) -> Indices:
+        """For each entry of the flat vector, where its mirror image is."""
+        own = np.arange(self.size)
+        return np.concatenate([stack.of(own).swapaxes(1, 2).ravel() for stack in self.stacks])
 
     @cached_property
     def matrix(self) -> sparse.csr_array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from smoothsdp.arrays import Array, Reals, inner
 from smoothsdp.solver.interior.form import BlockForm
+from smoothsdp.solver.interior.null_space import NullSpace
 from smoothsdp.solver.interior.scaling import Scaling
 from smoothsdp.solver.interior.systems import Solver, Systems
 
@@ -47,12 +48,6 @@ class State:
         """S − Z, in the scaled space."""
         return self.scaling.adjoint(-self.y, self.scaling.form.C) - self.scaling.point
 
-    @property
-    def is_definite(self) -> bool:
-        """Whether S is so near to Z that it is surely positive definite too."""
-        least = min(float(values.min()) for values in self.scaling.values)
-        return bool(np.linalg.norm(self.dual_residual) < least)
-
     @cached_property
     def value(self) -> float:
         form = self.scaling.form
@@ -67,9 +62,10 @@ class State:
 
 
 class Path:
-    def __init__(self, form: BlockForm, allowed_miss: float) -> None:
+    def __init__(self, form: BlockForm, allowed_miss: float, null_space: NullSpace | None) -> None:
         """A constraint that is missed by this much counts as met."""
         self._form, self._systems, self._allowed_miss = form, Systems(form), allowed_miss
+        self._null_space = null_space
         self._identity = np.zeros(form.size, form.dtype)
         self._identity[form.diagonal] = 1
         self.restart()
@@ -83,7 +79,8 @@ class Path:
         """Raises `LinAlgError` where double precision allows no further step."""
         scaling, D = state.scaling, state.dual_residual
         systems, point = self._systems, scaling.point
-        solve = (systems.by_qr if self._is_orthogonal else systems.by_cholesky)(scaling)
+        usual = self._null_space.solver if self._null_space else systems.by_cholesky
+        solve = (systems.by_qr if self._is_orthogonal else usual)(scaling)
         _, change = solve(-point - D, state.primal_residual)
         # The predictor's two steps add up to −Λ, so one spectrum gives the room for both.
         least, largest = scaling.extremes(change)

@@ -84,13 +84,13 @@ class Factors:
             self._form.blocks.groups, self._columns, self._shares, ranks, strict=True
         ):
             Y[rows, :rank] = (columns * (shares > least_share)[:, None])[:, :, :rank]
-        return Y
+        return self._form.given_Y(Y)
 
 
 def whole_factor(state: State) -> Array:
-    """A Y for all of X, which takes no decomposition."""
+    """A Y for all of X, with its weak axes."""
     form, factors = state.scaling.form, state.scaling.factors
     Y: Array = np.zeros((form.degree, factors[-1].shape[2]), form.dtype)
     for stack, each in zip(form.stacks, factors, strict=True):
         Y[stack.rows, : each.shape[2]] = each
-    return Y[: form.n]
+    return form.given_Y(Y[: form.n])

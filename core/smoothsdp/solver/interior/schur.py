@@ -11,6 +11,9 @@ from smoothsdp.solver.interior.form import Stack
 from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.kernels.schur import SLAB, add_schur
 
+# Shares of its own diagonal that are added to M in turn, until it can be factored.
+NUDGES = (0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
+
 
 class SchurPlan:
     """The lists that the kernel follows, which are the same at every step."""
@@ -23,6 +26,12 @@ class SchurPlan:
         self._side = side * (1 + self._is_complex)
         pieces, piece = np.unique(block * m + owner, return_inverse=True)
         self._owners, self._piece_starts = pieces % m, _starts(pieces // m, count)
+        self.pieces = self._owners, stack.rows[pieces // m, 0]
+        """The constraint of each piece, and the first row of its block."""
+        self._in_matrix = self._owners * m, self._owners
+        self._firsts = self._piece_starts[pieces // m]
+        offsets = np.arange(len(pieces)) - self._firsts
+        self._in_list = np.cumsum(offsets + 1) - offsets - 1, offsets
 
         upper = row <= col
         summed = [piece[upper], row[upper], col[upper], (data * (1 + (row < col)))[upper]]
@@ -42,10 +51,25 @@ class SchurPlan:
 
     def add_to(self, M: Reals, R: Array) -> None:
         """For W = RRᴴ, with its further rows. Only the lower triangle of M is filled."""
+        self._add(M.reshape(-1), self._in_matrix, R)
+
+    def listed(self, R: Array) -> Reals:
+        """The same terms, block by block, for the places in M that `places` gives."""
+        terms = np.zeros(int((self._in_list[1] + 1).sum()))
+        self._add(terms, self._in_list, R)
+        return terms
+
+    def places(self) -> tuple[Indices, Indices]:
+        lines, offsets = self._in_list
+        piece = np.repeat(np.arange(len(lines)), offsets + 1)
+        other = np.arange(len(piece)) + (self._firsts - lines)[piece]
+        return self._owners[piece], self._owners[other]
+
+    def _add(self, M: Reals, targets: tuple[Indices, Indices], R: Array) -> None:
         W = R @ hermitian(R)
         if self._is_complex:
             W = np.block([[W.real, -W.imag], [W.imag, W.real]])
-        lists = self._piece_starts, self._owners, self._rows, self._places, self._sums
+        lists = self._piece_starts, targets, self._rows, self._places, self._sums
         add_schur(np.ascontiguousarray(W).reshape(-1, self._side), *lists, self._scratch, M)  # type: ignore[arg-type]
 
     def _by_rows(

@@ -12,14 +12,13 @@ from scipy.linalg import lapack
 from smoothsdp.arrays import Array, Reals, flat, hermitian
 from smoothsdp.solver.interior.form import BlockForm
 from smoothsdp.solver.interior.scaling import Scaling
-from smoothsdp.solver.interior.schur import SchurPlan
+from smoothsdp.solver.interior.schur import NUDGES, SchurPlan
+from smoothsdp.solver.interior.sparse_schur import SparseSchur, sparse_plan
 
 Solver = Callable[[Array, Reals], tuple[Reals, Array]]
 
 # A constraint is left out whose squared distance from the span of the others is below this.
 _DEPENDENT = 1e-13
-# Shares of its own diagonal that are added to M in turn, until it can be factored.
-_NUDGES = (0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
 # The orthogonal factorization may have so many numbers: 160 MB.
 _MOST_NUMBERS = 20_000_000
 
@@ -27,17 +26,16 @@ _MOST_NUMBERS = 20_000_000
 class Systems:
     def __init__(self, form: BlockForm) -> None:
         self._form, self._m = form, len(form.b)
-        self._plans = [SchurPlan(stack, self._m) for stack in form.stacks]
         self._is_dependent = np.zeros(self._m, bool)
         self._has_looked = False
 
     def by_cholesky(self, scaling: Scaling) -> Solver:
         """Through M = ÃÃ*, which is quick, but squares the condition number."""
-        factor = self._factor(scaling)
+        inverse = (self._sparse_inverse if self._sparse else self._dense_inverse)(scaling)
 
         def solve(H: Array, r: Reals) -> tuple[Reals, Array]:
             r = r - scaling.measure(H) if H.any() else r
-            step: Reals = lapack.dpotrs(factor, self.kept(r))[0]
+            step = inverse(self.kept(r))
             return step, H + scaling.adjoint(step)
 
         return solve
@@ -91,11 +89,34 @@ class Systems:
     def kept(self, r: Reals) -> Reals:
         return np.where(self._is_dependent, 0.0, r)
 
+    @cached_property
+    def _plans(self) -> list[SchurPlan]:
+        return [SchurPlan(stack, self._m) for stack in self._form.stacks]
+
+    @cached_property
+    def _sparse(self) -> SparseSchur | None:
+        if sum(len(stack.rows) for stack in self._form.stacks) == 1:
+            return None
+        owner, block = np.hstack([plan.pieces for plan in self._plans])
+        plan = sparse_plan(owner, block, self._m)
+        return SparseSchur(plan, self._plans) if plan else None
+
+    def _sparse_inverse(self, scaling: Scaling) -> Callable[[Reals], Reals]:
+        assert self._sparse
+        entries = self._sparse.entries(_with_terms(scaling), self._form.softness)
+        if not self._has_looked:
+            self._has_looked, self._is_dependent = True, self._sparse.dependent(entries)
+        return self._sparse.inverse(entries, self._is_dependent)
+
+    def _dense_inverse(self, scaling: Scaling) -> Callable[[Reals], Reals]:
+        factor = self._factor(scaling)
+        return lambda r: lapack.dpotrs(factor, r)[0]
+
     def _matrix(self, scaling: Scaling, nudge: float) -> Reals:
         """In LAPACK's order, with its upper triangle filled."""
         M = np.zeros((self._m, self._m))
-        for plan, R, terms in zip(self._plans, scaling.R, scaling.terms, strict=True):
-            plan.add_to(M, np.hstack([R, hermitian(terms)]) if terms.size else R)
+        for plan, R in zip(self._plans, _with_terms(scaling), strict=True):
+            plan.add_to(M, R)
         if self._is_dependent.any():
             M[self._is_dependent], M[:, self._is_dependent] = 0, 0
         diagonal = M.reshape(-1)[:: self._m + 1]
@@ -103,7 +124,7 @@ class Systems:
         return M.T
 
     def _factor(self, scaling: Scaling) -> Reals:
-        for nudge in _NUDGES:
+        for nudge in NUDGES:
             M = self._matrix(scaling, nudge)
             diagonal = M.diagonal().copy()
             factor, failed = lapack.dpotrf(M, clean=0, overwrite_a=1)
@@ -136,13 +157,17 @@ class Systems:
         return _Folding(self._form)
 
 
+def _with_terms(scaling: Scaling) -> list[Array]:
+    """R, with a further row for each term of rank one."""
+    stacks = zip(scaling.R, scaling.terms, strict=True)
+    return [np.hstack([R, hermitian(terms)]) if terms.size else R for R, terms in stacks]
+
+
 class _Folding:
     """From Hermitian blocks, as real numbers, to their upper triangles, keeping inner products."""
 
     def __init__(self, form: BlockForm) -> None:
-        own = np.arange(form.size)
-        mirrors = np.concatenate([stack.of(own).swapaxes(1, 2).ravel() for stack in form.stacks])
-        signs = np.ones(form.size)
+        own, mirrors, signs = np.arange(form.size), form.mirrors, np.ones(form.size)
         if form.dtype is complex:
             own, mirrors = np.arange(2 * form.size), (2 * mirrors[:, None] + [0, 1]).ravel()
             signs = np.tile([1.0, -1.0], form.size)

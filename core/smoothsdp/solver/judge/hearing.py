@@ -73,10 +73,13 @@ class Hearing:
     def best(self) -> Solution:
         return self._rule(*self._best)
 
-    def report(self, iterate: Iterate, value: float, gap: float, gradient_norm: float) -> None:
-        """`gap` is an estimate of the relative one. The iterate becomes a checkpoint."""
-        sdp, rank = self._sdp, iterate.Y.shape[1]
+    def keep(self, iterate: Iterate) -> None:
+        """As a checkpoint."""
         self.control.on_iterate(replace(iterate, method=self._phase))
+
+    def report(self, rank: int, value: float, gap: float, gradient_norm: float) -> None:
+        """`gap` is an estimate of the relative one."""
+        sdp = self._sdp
         self.control.on_progress(
             Progress(self._phase, rank, sdp.objective(value), sdp.scale * gradient_norm, gap)
         )
@@ -94,4 +97,8 @@ class Hearing:
             point, lowest = Candidate(point.cost, point.manifold, point.Y, 0 * point.multipliers), 0
         is_ripe = lowest <= 0 and -lowest <= self.judge.aims.shift(point)
         proof = self.judge.certifier.attempt(point, lowest) if is_ripe else None
-        return self.judge.rule(point, lowest, proof)
+        solution = self.judge.rule(point, lowest, proof)
+        if proof and not solution.is_solved and self.shortfall(point, lowest) <= 1:
+            # The quick proof spends all the gap that is left, and leaves none for the gain.
+            return self.judge.rule(point, lowest)
+        return solution

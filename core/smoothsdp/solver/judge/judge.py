@@ -34,15 +34,11 @@ class Judge:
     ) -> None:
         """Time is kept for so many proofs at the end. A method must stop by `self.control`."""
         self._sdp, self._tolerance, self._whole = sdp, tolerance, control
-        self._enclosures = Enclosures(sdp, is_brief=expects_outright)
-        self.aims = Aims(sdp, tolerance, self._enclosures)
+        self.enclosures = Enclosures(sdp, is_brief=expects_outright)
+        self.aims = Aims(sdp, tolerance, self.enclosures)
         self.certifier = Certifier(sdp, self.aims, start, generator, control)
         self.control = control.reserving_up_to(last_proofs * self.certifier.work(start) / 1e9)
         self.allowed_violation = status.allowed_violation(tolerance)
-
-    def search_thoroughly(self) -> None:
-        """For a limit on the trace, since the outright proof that was expected has not come."""
-        self._enclosures.is_brief = False
 
     def violation(self, point: Point) -> float:
         """The largest share by which the point misses a constraint."""
@@ -87,14 +83,16 @@ class Judge:
 
     def rule_on_multipliers(self, point: Point, y: Reals) -> Solution | None:
         """y is proposed as the proof that no X is feasible."""
-        self.search_thoroughly()
-        manifold, has_own = self._sdp.manifold, self._enclosures.of_constraints
-        stated = self._enclosures.stated(point) if has_own else manifold.given_bound or 0.0
-        return self._with_ray(point, rays.disproof(self._sdp, y, stated))
+        enclosures, given = self.enclosures, self._sdp.manifold.given_bound or 0.0
+        stated = enclosures.stated(point) if enclosures.of_constraints else given
+        found = rays.disproof(self._sdp, y, stated)
+        if found and found[1].violation and enclosures.is_brief:  # It has to outdo any limit.
+            enclosures.is_brief = False
+            return self.rule_on_multipliers(point, y)
+        return self._with_ray(point, found)
 
     def rule_on_direction(self, point: Point, Y: Array) -> Solution | None:
         """YYᴴ is proposed as a direction in which the cost falls without end from the point."""
-        self.search_thoroughly()
         is_feasible = self.violation(point) <= self.allowed_violation
         return self._with_ray(point, rays.descent(self._sdp, Y, is_feasible, self.has_trace_bound))
 
@@ -104,7 +102,7 @@ class Judge:
 
     @property
     def has_trace_bound(self) -> bool:
-        return bool(self._enclosures.of_constraints or self._sdp.manifold.given_bound)
+        return bool(self.enclosures.of_constraints or self._sdp.manifold.given_bound)
 
     def _findings(self, point: Point, own: Dual) -> tuple[Dual, Findings]:
         sdp, objective, gain = self._sdp, self._sdp.objective(point.value), point.gain
@@ -114,8 +112,8 @@ class Judge:
         nearby = Gap(
             objective, sdp.objective(point.value - point.excess - deficit), gain * sdp.worth
         )
-        dual, proven = best_dual(point, own.lambda_min, self._enclosures), None
-        trace = self._enclosures.plain(point)
+        dual, proven = best_dual(point, own.lambda_min, self.enclosures), None
+        trace = self.enclosures.plain(point)
         if not point.multipliers.any() and not sdp.cost.norm_bound:
             dual = Dual(point.multipliers, 0.0)
         if trace < math.inf or dual.lambda_min >= 0:
@@ -135,7 +133,7 @@ class Judge:
 
     def _sharper(self, point: Point, proven: Gap, resolution: float) -> Dual | None:
         """Better multipliers, where the point is all but solved and its bound does not show it."""
-        sdp, enclosure = self._sdp, self._enclosures.of_constraints
+        sdp, enclosure = self._sdp, self.enclosures.of_constraints
         is_passing = proven.is_within(self._tolerance, resolution)
         if is_passing and (proven.is_within(status.BLURRED) or not self._is_limited(point, proven)):
             return None
@@ -178,7 +176,7 @@ class Judge:
         if not dual.multipliers.any() and not sdp.cost.norm_bound:  # S is 0, whatever its storage.
             residual = 0 * residual
         gap = None if bound is None else Gap(objective, bound)
-        stated = self._enclosures.stated(point)
+        stated = self.enclosures.stated(point)
         return Certificate(
             lambda_min=lambda_min * scale,
             lambda_min_estimate=max(estimate, lambda_min) * scale,

@@ -25,8 +25,8 @@ _SETTLED, _MOST_FITS = 0.1, 12
 _MOST_TERMS, _MOST_WORK = 200_000, 1e8
 # So many bounds or targets on entries are enough for the length of one row.
 _SINGLES_A_ROW = 20
-# Up to so many unknowns a dense factor is quicker, with this share of its diagonal added.
-_MOST_DENSE, _RIDGE = 600, 1e-13
+# Up to so many operations a dense factor is quicker, with this share of its diagonal added.
+_MOST_DENSE, _RIDGE = 1e8, 1e-13
 # 2^±200 leaves the squares of all numbers of a solve within double precision.
 _WIDEST = 200
 
@@ -78,7 +78,7 @@ def _fit(cost: Cost, constraints: ConstraintSet) -> Reals:
     design, logarithms, weights = _equations(cost, constraints)
     n, unknowns, trust = cost.n, np.zeros(design.shape[1]), weights
     for _ in range(_MOST_FITS):
-        step = _least_squares(design, trust, design @ unknowns + logarithms)
+        step = _least_squares(design, trust, design @ unknowns + logarithms, n)
         unknowns -= step
         previous, misfits = trust, design @ unknowns + logarithms
         trust = weights * _OUTLIER / np.maximum(-misfits, _OUTLIER)
@@ -88,14 +88,20 @@ def _fit(cost: Cost, constraints: ConstraintSet) -> Reals:
     return np.where(is_used, unknowns[:n], np.median(unknowns[:n][is_used]) if any(is_used) else 0)
 
 
-def _least_squares(design: Sparse, weights: Reals, wanted: Reals) -> Reals:
+def _least_squares(design: Sparse, weights: Reals, wanted: Reals, n: int) -> Reals:
     """What the equations leave open stays as small as it can, with either way of solving them."""
-    weighted = design.T @ diagonal_matrix(weights)
-    normal, pull = sparse.csr_array(weighted @ design), weighted @ wanted
-    diagonal = np.where(normal.diagonal(), normal.diagonal(), 1)
-    if len(pull) <= _MOST_DENSE:
-        factor = cho_factor(normal.toarray() + np.diag(_RIDGE * diagonal), check_finite=False)
-        return np.asarray(cho_solve(factor, pull, check_finite=False))
+    scaled = design.data * np.repeat(weights, np.diff(design.indptr))
+    weighted = sparse.csc_array((scaled, design.indices, design.indptr), design.shape[::-1])
+    normal, pull = weighted @ design, weighted @ wanted
+    diagonal = np.where(diagonal := normal.diagonal(), diagonal, 1)
+    if n**2 * len(pull) <= _MOST_DENSE:
+        # No equation has two factors, so those are eliminated at once.
+        columns, of_factors = normal[:, :n].toarray(), (1 + _RIDGE) * diagonal[n:]
+        links = columns[n:].T / of_factors
+        reduced = columns[:n] + np.diag(_RIDGE * diagonal[:n]) - links @ columns[n:]
+        factor = cho_factor(reduced, check_finite=False)
+        lengths = cho_solve(factor, pull[:n] - links @ pull[n:], check_finite=False)
+        return np.concatenate([lengths, (pull[n:] - columns[n:] @ lengths) / of_factors])
     steps = int(min(5 * len(pull), 50 + _MOST_WORK / (normal.nnz + 3e4)))
     jacobi = diagonal_matrix(1 / diagonal)
     return np.asarray(cg(normal, pull, rtol=1e-10, atol=1e-12, maxiter=steps, M=jacobi)[0])

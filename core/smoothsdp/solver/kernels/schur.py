@@ -50,15 +50,18 @@ def _tabulate(
 def add_schur(
     W: Reals,
     piece_starts: Indices,
-    owners: Indices,
+    targets: tuple[Indices, Indices],
     rows: tuple[Indices, Indices, Indices, Indices, Reals],
     places: tuple[Indices, Indices, Indices, Indices],
     sums: tuple[Indices, Indices, Reals],
     scratch: tuple[Reals, Reals, Reals, Reals, Reals],
     M: Reals,
 ) -> None:
-    """Adds to the lower triangle of M. W has the blocks one below the other; see `SchurPlan`."""
-    row_starts = rows[0]
+    """Adds the term of the pieces i ≥ j of each block to M[lines[i] + offsets[j]].
+
+    W has the blocks one below the other; see `SchurPlan`.
+    """
+    row_starts, (lines, offsets) = rows[0], targets
     place_starts, first_places, ps, qs = places
     sum_starts, sum_places, weights = sums
     left, right, products, lanes, _ = scratch
@@ -87,4 +90,4 @@ def add_schur(
                     partial = multiply_add(weights[uint(k)], load(products, at, LANES), partial)
                 store(lanes, 0, LANES, partial)
                 for lane in range(min(count, i - first + 1)):
-                    M[uint(owners[i]), uint(owners[first + lane])] += lanes[lane]
+                    M[uint(lines[i] + offsets[first + lane])] += lanes[lane]

@@ -150,9 +150,9 @@ class _Run:
         gap = point.excess + point.gain + deficit
         violation = hearing.judge.violation(point) / aims.violation(point)
         errors = _Errors(violation, point.gain / allowed, deficit / allowed, gap / allowed)
-        iterate = Iterate(point.Y, multipliers, walk.penalty)
+        hearing.keep(Iterate(point.Y, multipliers, walk.penalty))
         relative_gap = gap and gap / (abs(point.value) + gap)
-        hearing.report(iterate, point.value, relative_gap, point.gradient_norm)
+        hearing.report(point.rank, point.value, relative_gap, point.gradient_norm)
 
         dual = _Dual(multipliers, lowest, float(self._manifold.dual_terms(multipliers).sum()))
         self._propose(point, lowest, max(errors.violation, errors.gap))
@@ -178,12 +178,7 @@ class _Run:
 
     def _propose(self, point: Candidate, lowest: float, shortfall: float) -> None:
         """A point that still lacks its margin would only set off a search for a trace bound."""
-        hearing = self._hearing
         if shortfall <= self._least_shortfall:
             self._nearest, self._least_shortfall = (point, lowest), shortfall
         if lowest > 0 or not self._seeks_margin:
-            self._solution = hearing.propose(point, lowest)
-        if not self._solution and not self._seeks_margin and shortfall <= 1:
-            # The quick proof spends all the gap that is left, and leaves none for the gain.
-            solution = hearing.judge.rule(point, lowest)
-            self._solution = solution if solution.is_solved else None
+            self._solution = self._hearing.propose(point, lowest)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from smoothsdp.solver.constraints.blocks import Blocks
 from smoothsdp.solver.manifolds.partial import Partial
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.spectral.program import Program
@@ -28,7 +27,7 @@ def is_crowded(sdp: Sdp) -> bool:
     manifold, constraints = sdp.manifold, sdp.manifold.constraints()
     is_counted = constraints.signs * constraints.b >= 0
     is_counted |= not isinstance(manifold, Partial) or manifold.has_free_rows
-    sizes = np.bincount(Blocks(sdp.cost, constraints).label).astype(float)
+    sizes = np.bincount(sdp.blocks.label).astype(float)
     numbers = sizes**2 if manifold.is_complex else sizes * (sizes + 1) / 2
     return bool(np.count_nonzero(is_counted) >= _CROWDED * numbers[sizes > 1].sum())
 
@@ -36,7 +35,7 @@ def is_crowded(sdp: Sdp) -> bool:
 def predicted_bytes(sdp: Sdp) -> float:
     """Without the factor of the linear system. It takes one pass over the data."""
     constraints, parts = sdp.manifold.constraints(), 1 + sdp.manifold.is_complex
-    sizes = np.bincount(Blocks(sdp.cost, constraints).label).astype(float)
+    sizes = np.bincount(sdp.blocks.label).astype(float)
     supports = np.count_nonzero(np.hstack([sdp.cost.factor, constraints.factor]), axis=0)
     terms = len(constraints.entries.data) + (supports.astype(float) ** 2).sum() / 2
     return parts * float(_BYTES_AN_ENTRY * sizes @ sizes + _BYTES_A_TERM * terms)
