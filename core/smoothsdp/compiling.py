@@ -28,6 +28,9 @@ def compile_kernels() -> None:
         C=ring, constraints=[diagonal, below_one], options={"tolerance": 1e-2, "method": "low_rank"}
     )
     solve(C=ring, constraints=[diagonal, below_one], options={"method": "interior_point"})
+    # Sides that do not close make a pose graph need its proof.
+    step = {"matrix": np.eye(2), "translation": [1, 0]}
+    solve(kind="pose_graph", measurements=[{"i": k, "j": (k + 1) % 3, **step} for k in range(3)])
     # The factor of a wide low-rank term has panels that are wide and indefinite.
     cost = as_cost(LowRank(sparse.csr_array((n, n)), full, np.ones(n)))
     factorizer = Factorizer.of(cost)

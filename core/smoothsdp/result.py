@@ -219,6 +219,15 @@ class Answer(Record):
     """The point found: a vector, or n×d where an `sdp` has blocks of size d."""
     matrices: Annotated[Array, _ARRAY, _real_or_complex(3)] | None = None
     """An orthogonal or unitary matrix for each node or block."""
+    translations: NumberTable | None = None
+    """The position of each pose."""
+    landmarks: NodeArray | None = None
+    """The ids of a pose graph's landmarks."""
+    landmark_positions: NumberTable | None = None
+    outliers: IntegerArray | None = None
+    """The measurements that `robust` dropped, from 0. The value and the bound leave them out."""
+    anchors: NodeArray | None = None
+    """The poses that are the identity because no prior or fixed node places their component."""
     permutations: IntegerTable | None = None
     """For each node, the column of the 1 in each row of its matrix, from 0."""
     components: NumberTable | None = None

@@ -4,24 +4,22 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from smoothsdp.arrays import Array
 from smoothsdp.cores import available_cores
 from smoothsdp.history import History
 from smoothsdp.inputs.matrices import to_dense
 from smoothsdp.problems import validate
-from smoothsdp.problems.base import Problem
-from smoothsdp.result import Result, Stats, Status, Theory
+from smoothsdp.problems.base import Found, Problem
+from smoothsdp.result import Result, Stats, Status
 from smoothsdp.solver.control import Checkpoint, Control, Iterate, Progress
 from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.judge.doubts import doubts
-from smoothsdp.solver.linalg.threads import for_blas, overlaps, using
-from smoothsdp.solver.manifolds.base import Manifold
+from smoothsdp.solver.judge.theory import theory_of
+from smoothsdp.solver.linalg.threads import for_blas, using
 from smoothsdp.solver.methods import solve_by_any_method
 from smoothsdp.solver.rounding.relaxed import Relaxed
 
@@ -72,37 +70,16 @@ def solve_problem(
     given = options.warm_start.Y if options.warm_start else None
     start = resume.iterate if resume else None if given is None else Iterate(to_dense(given))
 
-    with ExitStack() as stack:
-        stack.enter_context(using(threads))
-        sdp = canonical(problem.relax())
-        stack.enter_context(for_blas(_PRODUCTS_A_SOLVE * sdp.cost.blas_work))
-        limit, least = options.time_limit or 0, _PRODUCTS_A_ROUNDING * sdp.cost.work / 1e9
-        share = problem.rounding_share() if sdp.manifold.is_structured else _LAST_SHARE / 4
-        for_rounding = max(share * limit, min(least, limit / 4))
-        solution = solve_by_any_method(sdp, options, control.reserving(for_rounding), start)
-        solved, certificate = time.monotonic(), solution.certificate
-        Y = sdp.units.given_Y(solution.Y)
-        theory = _theory(sdp.manifold, Y, solution.Y)
-        warnings = [*problem.warnings, *doubts(sdp, solution, theory, options.tolerance)]
-        rounding = None
-        if sdp.manifold.is_structured and certificate.bound is not None:
-            gap = certificate.relative_gap or 0.0
-            control.on_progress(
-                Progress("rounding", Y.shape[1], solution.objective, certificate.gradient_norm, gap)
-            )
-            generator = np.random.default_rng([options.seed, 1])
-            control.on_iterate(Iterate(Y))
-            # A rounding may solve further relaxations, whose points are no checkpoints of this one.
-            rest = Control(deadline - _LAST_SHARE * limit, listener, control.cancel)
-            relaxed = Relaxed(
-                sdp, solution.Y, certificate.bound, options, generator, rest, warnings
-            )
-            rounding = problem.round(relaxed)
+    with using(threads):
+        found = problem.solve_directly(control, start) or _by_any_method(
+            problem, control, start, listener
+        )
+        solution, Y = found.solution, found.Y
         stats = Stats(
             method=solution.method,
-            solve_seconds=solved - began,
+            solve_seconds=time.monotonic() - began - found.rounding_seconds,
             certificate_seconds=solution.certificate_seconds,
-            rounding_seconds=time.monotonic() - solved,
+            rounding_seconds=found.rounding_seconds,
             hessian_products=sum(floor.hessian_products for floor in solution.floors),
             sweeps=sum(floor.sweeps for floor in solution.floors),
             threads=threads,
@@ -114,28 +91,47 @@ def solve_problem(
             kind=problem.kind,
             status=Status.CANCELLED if control.cancel.is_set() else solution.status,
             objective=solution.objective,
-            sense="min" if sdp.factor > 0 else "max",
+            sense=found.sense,
             rank=Y.shape[1],
             Y=Y,
-            certificate=certificate,
-            rounding=rounding,
+            certificate=solution.certificate,
+            rounding=found.rounding,
             blocks=problem.blocks(Y),
             variables=problem.variables(Y),
             ray=solution.ray,
-            theory=theory,
+            theory=found.theory,
             stats=stats,
-            warnings=warnings,
+            warnings=[*problem.warnings, *found.warnings],
         )
 
 
-def _theory(manifold: Manifold, Y: Array, on_manifold: Array) -> Theory:
-    weights = np.linalg.eigvalsh(overlaps(Y, Y))
-    numerical_rank = int(np.count_nonzero(weights > 1e-6 * weights[-1]))
-    return Theory(
-        m=len(manifold.b),
-        theorem_rank=manifold.theorem_rank,
-        numerical_rank=numerical_rank,
-        rank_deficient=numerical_rank < Y.shape[1],
-        smooth=manifold.is_smooth_at(on_manifold),
-        singular_values=np.sqrt(np.maximum(weights[::-1], 0)).tolist(),
-    )
+def _by_any_method(
+    problem: Problem, control: Control, start: Iterate | None, listener: Callable[[Progress], None]
+) -> Found:
+    """`listener` hears of the rounding's progress, which is no part of the history."""
+    options, sdp = problem.options, canonical(problem.relax())
+    with for_blas(_PRODUCTS_A_SOLVE * sdp.cost.blas_work):
+        limit, least = options.time_limit or 0, _PRODUCTS_A_ROUNDING * sdp.cost.work / 1e9
+        share = problem.rounding_share() if sdp.manifold.is_structured else _LAST_SHARE / 4
+        for_rounding = max(share * limit, min(least, limit / 4))
+        solution = solve_by_any_method(sdp, options, control.reserving(for_rounding), start)
+        solved, certificate = time.monotonic(), solution.certificate
+        Y = sdp.units.given_Y(solution.Y)
+        theory = theory_of(sdp.manifold, Y, solution.Y)
+        warnings = list(doubts(sdp, solution, theory, options.tolerance))
+        rounding = None
+        if sdp.manifold.is_structured and certificate.bound is not None:
+            gap = certificate.relative_gap or 0.0
+            control.on_progress(
+                Progress("rounding", Y.shape[1], solution.objective, certificate.gradient_norm, gap)
+            )
+            generator = np.random.default_rng([options.seed, 1])
+            control.on_iterate(Iterate(Y))
+            # A rounding may solve further relaxations, whose points are no checkpoints of this one.
+            rest = Control(control.deadline - _LAST_SHARE * limit, listener, control.cancel)
+            relaxed = Relaxed(
+                sdp, solution.Y, certificate.bound, options, generator, rest, warnings
+            )
+            rounding = problem.round(relaxed)
+    sense: Literal["min", "max"] = "min" if sdp.factor > 0 else "max"
+    return Found(solution, Y, theory, sense, rounding, warnings, time.monotonic() - solved)

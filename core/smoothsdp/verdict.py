@@ -17,6 +17,7 @@ _WORDS = {
     "z2_sync": ("choice of signs", "a value"),
     "phase_sync": ("choice of phases", "a value"),
     "rotation_sync": ("choice of rotations", "a cost"),
+    "pose_graph": ("choice of poses", "a cost"),
     "permutation_sync": ("choice of permutations", "a cost"),
     "orthogonal_cut": ("choice of matrices", "a value"),
     "phase_retrieval": ("signal", "a squared residual"),

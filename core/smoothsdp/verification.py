@@ -16,7 +16,8 @@ import numpy as np
 from smoothsdp.arrays import Reals
 from smoothsdp.problems import validate
 from smoothsdp.problems.base import Problem
-from smoothsdp.rechecks import descriptions, rays, roundings
+from smoothsdp.problems.kinds.pose_graph import PoseGraph
+from smoothsdp.rechecks import descriptions, poses, rays, roundings
 from smoothsdp.rechecks.form import NOISE, Form, differs
 from smoothsdp.rechecks.spectra import Method, is_semidefinite
 from smoothsdp.result import Result, Status
@@ -65,6 +66,9 @@ def verify(
         result = (
             Result.model_validate(result) if isinstance(result, Mapping) else Result.load(result)
         )
+    if isinstance(problem, PoseGraph):
+        with np.errstate(all="ignore"):
+            return Verification(list(poses.failures(problem, result)), "inertia")
     form = Form(problem)
     if misfit := _misfit(form, result):
         return Verification([misfit], None)
@@ -120,7 +124,8 @@ class _Check:
         if result.status == Status.CONVERGED:
             yield from self._of_converged(value)
         yield from descriptions.failures(form, result)
-        of_rounding = list(roundings.failures(form, result))
+        guarantee = form.problem.guarantee(sdp) if result.rounding else None
+        of_rounding = list(roundings.failures(form.problem, result, self._precision, guarantee))
         yield from of_rounding or self._of_further_bounds()
 
     def _of_feasibility(self) -> Iterator[str]:

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import IO, Any
 
-from smoothsdp.arrays import Array
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.formats.source import Source
 from smoothsdp.formats.text import json_text
 from smoothsdp.inputs.reading import Reading
 from smoothsdp.limits import Limits
 from smoothsdp.problems import read_request
-from smoothsdp.result import Description, Notice
+from smoothsdp.result import Description, Notice, Result
 from smoothsdp_service.forms import read_form
 from smoothsdp_worker.artifacts import ArtifactStore
 from smoothsdp_worker.jobs import JobStore
@@ -73,8 +72,8 @@ def _fingerprint(request: Any, files: Mapping[str, bytes]) -> str:
     return hashlib.sha256(json.dumps([request, digests], sort_keys=True).encode()).hexdigest()
 
 
-def _find_solution(settings: Settings, limits: Limits, owner: str, job_id: str) -> Array:
-    """The Y of a job. It is copied into the new problem, which so outlives that job."""
+def _find_solution(settings: Settings, limits: Limits, owner: str, job_id: str) -> Result:
+    """The result of a job. Its point is copied into the new problem, which so outlives that job."""
     jobs = JobStore(settings)
     with jobs.redis:
         record = jobs.get(job_id, owner) if job_id.isascii() else None
@@ -83,4 +82,4 @@ def _find_solution(settings: Settings, limits: Limits, owner: str, job_id: str) 
     if record.result is None or record.summary is None:
         raise InvalidProblem(f"that job is {record.state}, and has no result to start from")
     limits.expect(8 * record.summary.theory.m * record.summary.rank)
-    return ArtifactStore.of(settings).load_result(record.id, record.result).Y
+    return ArtifactStore.of(settings).load_result(record.id, record.result)

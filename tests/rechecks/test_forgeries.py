@@ -46,6 +46,8 @@ def altered(path, value, result):
         "rounding.value_before_polish": lambda: result.rounding.value - bold * 1e-3,
         "rounding.guarantee": lambda: 0.999,
         "rounding.nodes": lambda: value[::-1],
+        "rounding.landmarks": lambda: value[1:],
+        "rounding.outliers": lambda: np.r_[value, 3],
         "rounding.l1_bounds": lambda: value * np.r_[1, 0.99],
         "rounding.assignment": lambda: abs(value),
         "rounding.rows": lambda: value[1:],

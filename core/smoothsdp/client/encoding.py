@@ -27,6 +27,7 @@ MAIN_INPUTS = {
     "z2_sync": "H",
     "phase_sync": "H",
     "rotation_sync": "measurements",
+    "pose_graph": "measurements",
     "permutation_sync": "measurements",
     "orthogonal_cut": "C",
     "phase_retrieval": "A",

@@ -7,6 +7,8 @@ from typing import Any, Literal, TypeAlias
 from smoothsdp.arrays import Array, Indices
 
 Symmetry = Literal["general", "symmetric", "hermitian", "skew-symmetric"]
+Columns: TypeAlias = dict[str, Array]
+"""A list of records, as an array for each of their fields in a request."""
 
 
 def _by_position(k: int) -> str:
@@ -54,7 +56,10 @@ class Document:
 
 @dataclass(frozen=True)
 class Poses:
-    """The rotations that a pose graph measures: R_j ≈ R_i·matrices[k] for (i, j) = ends[k]."""
+    """What a pose graph measures: R_j ≈ R_i·matrices[k] for (i, j) = ends[k].
+
+    The last three fields are empty unless whole poses are wanted.
+    """
 
     ends: Indices
     matrices: Array
@@ -62,6 +67,10 @@ class Poses:
     vertices: Indices
     """The ids of the poses that are declared, with or without a measurement."""
     locate: Callable[[int], str]
+    further: Columns
+    """The other columns of the measurements."""
+    sightings: list[Columns]
+    priors: list[Columns]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pydantic import field_validator
 from smoothsdp.errors import InvalidProblem, quoted
 from smoothsdp.options import Fields
 
-Wanted: TypeAlias = Literal["graph", "square", "qubo", "matrix", "vector", "program"]
+Wanted: TypeAlias = Literal["graph", "square", "qubo", "matrix", "vector", "program", "poses"]
 Duplicates: TypeAlias = Literal["merge", "sum", "mean", "max"]
 
 # Python lists these among its codecs, but no file is saved in them.

@@ -37,7 +37,9 @@ def read_listing(value: Any, field: FieldReading, wanted: Wanted = "matrix") -> 
     elif isinstance(value, Table):
         listing = replace(value, values=to_array(value.values, 2))
     elif isinstance(value, Poses):
-        raise InvalidProblem("expected a matrix, but this is a g2o file; set kind to rotation_sync")
+        raise InvalidProblem(
+            "expected a matrix, but this is a pose graph; set kind to pose_graph or rotation_sync"
+        )
     elif isinstance(value, Program):
         raise InvalidProblem("expected a matrix, but this is a whole SDP; set kind to sdpa")
     elif isinstance(value, Model):

@@ -1,4 +1,4 @@
-"""Measurements of the matrices that relate pairs of nodes, from JSON or from a g2o file."""
+"""Measurements of the matrices that relate pairs of nodes, from JSON or from a pose graph."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from smoothsdp.inputs.reading import TAKES_FILE, FieldReading, expect_keys, read
 from smoothsdp.inputs.stacks import read_stack
 from smoothsdp.inputs.symmetry import check_scale
 
-_FORMS = 'a g2o file or a list of {"i", "j", "matrix", "weight"}'
+_FORMS = 'a g2o or TORO file, or a list of {"i", "j", "matrix", "weight"}'
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,20 @@ class MeasuredGraph:
             i, j = self.nodes[[self.first[k], self.second[k]]].tolist()
             raise InvalidProblem(f"{self.locate(k)}, from {i!r:.40} to {j!r:.40}: {cause(k)}")
 
+    def check_weights(self, weights: Reals, name: str) -> None:
+        self.refuse_first(
+            ~((weights >= 0) & (weights <= LARGEST)),
+            lambda k: f"the {name} is {weights[k]:g}, but it must be from 0 to {LARGEST:g}",
+        )
+        check_scale(weights)
+
     def as_request(self) -> dict[str, Any]:
         ends = {"i": self.nodes[self.first], "j": self.nodes[self.second]}
         return {**ends, "matrix": self.matrices, "weight": self.weights, "nodes": self.nodes}
 
 
-def _read_measurements(value: Any, field: FieldReading) -> MeasuredGraph:
-    value = field.open(value)
+def read_measured(value: Any, field: FieldReading) -> MeasuredGraph:
+    """From what `field.open` gave."""
     if isinstance(value, Poses):
         graph = _from_poses(value)
     elif isinstance(value, Mapping):
@@ -75,14 +82,14 @@ def _read_measurements(value: Any, field: FieldReading) -> MeasuredGraph:
         what = describe(value) if isinstance(value, str | float | int | None) else "a matrix file"
         raise InvalidProblem(f"expected {_FORMS}, but got {what}")
     field.reading.limits.check_shape((len(graph.nodes) * graph.d,))
-    weights = graph.weights
-    graph.refuse_first(
-        ~((weights >= 0) & (weights <= LARGEST)),
-        lambda k: f"the weight is {weights[k]:g}, but it must be from 0 to {LARGEST:g}",
-    )
-    check_scale(weights)
+    graph.check_weights(graph.weights, "weight")
+    return graph
+
+
+def _read_measurements(value: Any, field: FieldReading) -> MeasuredGraph:
+    graph = read_measured(field.open(value), field)
     if len(graph.anchors) > 1:
-        which = "measurements" if weights.all() else "measurements with a weight above 0"
+        which = "measurements" if graph.weights.all() else "measurements with a weight above 0"
         field.warn(
             "disconnected",
             f"the {which} fall into {len(graph.anchors)} components, which nothing relates; "
@@ -121,7 +128,11 @@ def _from_columns(value: Mapping[Any, Any], field: FieldReading, where: str) -> 
     weights = np.ones(count) if value.get("weight") is None else read_vector(value["weight"], field)
     if not len(value["i"]) == len(value["j"]) == len(weights) == count or np.iscomplexobj(weights):
         raise InvalidProblem("i, j, matrix and weight must be one length, and the weights real")
-    pairs = [end for pair in zip(value["i"], value["j"], strict=True) for end in pair]
+    pairs: Array | list[Any]
+    if all(isinstance(value[key], np.ndarray) and value[key].dtype == np.int64 for key in "ij"):
+        pairs = np.c_[value["i"], value["j"]].ravel()
+    else:
+        pairs = [end for pair in zip(value["i"], value["j"], strict=True) for end in pair]
     listed = None if value.get("nodes") is None else read_nodes(value["nodes"])
     nodes, rows = number_nodes(to_ids(pairs, "measurement {}", 2), listed, "measurement {}")
     return MeasuredGraph(nodes, rows[::2], rows[1::2], matrices, weights, "measurement {}".format)

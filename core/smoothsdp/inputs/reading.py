@@ -17,7 +17,7 @@ from smoothsdp.formats.hints import FileOptions, Hints, Wanted
 from smoothsdp.formats.source import Source
 from smoothsdp.inputs.requests import plain_name
 from smoothsdp.limits import Limits
-from smoothsdp.result import Notice
+from smoothsdp.result import Notice, Result
 
 # Marks the annotation of a field whose value may come as a file.
 TAKES_FILE = "takes a file"
@@ -32,8 +32,8 @@ class Reading:
     limits: Limits = field(default_factory=Limits)
     opens_paths: bool = True
     """Whether a string may name a local file. Never for a request from the network."""
-    find_solution: Callable[[str], Array] | None = None
-    """Gives the Y of a job, by its id, or raises `InvalidProblem`."""
+    find_solution: Callable[[str], Result] | None = None
+    """Gives the result of a job, by its id, or raises `InvalidProblem`."""
     warnings: list[Notice] = field(default_factory=list)
     formats: dict[str, str] = field(default_factory=dict)
     """The format of each field that came as a file."""

@@ -145,3 +145,48 @@ class MeasurementColumns(Fields):
 
 
 Measurements: TypeAlias = list[Measurement] | MeasurementColumns | FileReference
+
+
+class PoseMeasurement(Measurement):
+    """It also says that t_j ≈ t_i + R_i·translation."""
+
+    translation: list[float]
+    translation_weight: float = 1.0
+
+
+class PoseColumns(MeasurementColumns):
+    """The same as a list of measurements, with a list for each field."""
+
+    translation: list[list[float]]
+    translation_weight: list[float] | None = None
+    information: list[list[float]] | None = None
+    """For each, the numbers that end its line in g2o. They are only copied into `answer.g2o`."""
+
+
+PoseMeasurements: TypeAlias = list[PoseMeasurement] | PoseColumns | FileReference
+
+
+class Sighting(Fields):
+    """The landmark is at about t_i + R_i·translation. Landmarks have ids of their own."""
+
+    i: Node
+    landmark: Node
+    translation: list[float]
+    translation_weight: float = 1.0
+
+
+class Prior(Fields):
+    """Where the pose `i`, or the landmark, is in the world."""
+
+    i: Node | None = None
+    landmark: Node | None = None
+    matrix: list[list[float]] | None = None
+    """The pose's rotation, if it is known."""
+    translation: list[float] | None = None
+    """Its position, if that is known."""
+    offset: list[float] | None = None
+    """The point whose position that is, such as an antenna, in the pose's own axes."""
+    weight: float = 1.0
+    translation_weight: float = 1.0
+    fixed: bool = False
+    """True holds it exactly there, whatever the weights."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
@@ -22,13 +22,15 @@ from smoothsdp.low_rank import LowRank
 from smoothsdp.options import Fields, SolverOptions
 from smoothsdp.problems.answers import require_nodes
 from smoothsdp.problems.footprint import predicted_bytes
-from smoothsdp.result import Answer, Block, Description, Input, Notice, Rounding
+from smoothsdp.result import Answer, Block, Description, Input, Notice, Result, Rounding, Theory
+from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.judge import measures, status
 from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.methods import bytes_of_chosen_method, is_capped
 from smoothsdp.solver.rounding.relaxed import Relaxed
 from smoothsdp.solver.sdp import Sdp
+from smoothsdp.solver.solution import Solution
 
 _MAX_ENTRIES_OF_Y = 1 << 30
 _USUAL_RANK = 24
@@ -46,11 +48,14 @@ class WarmStart(Fields):
         if (self.Y is None) == (self.job is None):
             raise InvalidProblem('give either "Y" or "job"')
         if self.job is not None:
-            if not (find := FieldReading.of(info).reading.find_solution):
-                raise InvalidProblem('only the service has jobs; give {"Y": result.Y}', "job")
-            with inside("job"):
-                self.Y, self.job = find(self.job), None
+            self.Y, self.job = self.result_of_job(info, '{"Y": result.Y}').Y, None
         return self
+
+    def result_of_job(self, info: ValidationInfo, otherwise: str) -> Result:
+        if not (find := FieldReading.of(info).reading.find_solution):
+            raise InvalidProblem(f"only the service has jobs; give {otherwise}", "job")
+        with inside("job"):
+            return find(self.job or "")
 
 
 class Options(SolverOptions):
@@ -64,6 +69,21 @@ class Example:
     name: str
     summary: str
     request: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a solve arrives at, by any way."""
+
+    solution: Solution
+    Y: Array
+    """In the user's units."""
+    theory: Theory
+    sense: Literal["min", "max"]
+    rounding: Rounding | None
+    warnings: list[Notice]
+    """Beyond those of the reading."""
+    rounding_seconds: float
 
 
 class Problem(Fields, ABC):
@@ -98,6 +118,10 @@ class Problem(Fields, ABC):
     @abstractmethod
     def evaluate(self, answer: Answer) -> float:
         """The objective at an answer, straight from the fields. Raises `NotFeasible`."""
+
+    def solve_directly(self, control: Control, start: Iterate | None) -> Found | None:
+        """For a kind that has a method of its own, because its C cannot be formed."""
+        return None
 
     def guarantee(self, sdp: Sdp) -> float | None:
         """The share of the bound that a theorem promises for the rounding, if one applies."""

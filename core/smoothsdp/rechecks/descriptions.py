@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Array, hermitian
+from smoothsdp.problems.base import Problem
 from smoothsdp.rechecks.form import Form, differs
 from smoothsdp.result import Result
+from smoothsdp.solver.manifolds.base import Manifold
 
 # A Gram matrix of unit normals is clearly regular above the first, and singular below the second.
 _REGULAR, _SINGULAR = 1e-4, 1e-14
@@ -15,7 +17,15 @@ _MOST_NUMBERS = 4_000_000
 
 
 def failures(form: Form, result: Result) -> Iterator[str]:
-    theory, Y, manifold = result.theory, result.Y, form.sdp.manifold
+    yield from of_Y(form.problem, form.sdp.manifold, result)
+    smooth = result.theory.smooth
+    if smooth is not None and _is_smooth(form, result.Y) not in (smooth, None):
+        yield f"theory.smooth: it is not {smooth}"
+
+
+def of_Y(problem: Problem, manifold: Manifold, result: Result) -> Iterator[str]:
+    """All but `theory.smooth`, which takes the constraints."""
+    theory, Y = result.theory, result.Y
     yield from differs("theory.m", theory.m, len(manifold.b), 0)
     yield from differs("theory.theorem_rank", theory.theorem_rank, manifold.theorem_rank, 0)
     squares = np.maximum(np.linalg.eigvalsh(hermitian(Y) @ Y)[::-1], 0)
@@ -27,12 +37,10 @@ def failures(form: Form, result: Result) -> Iterator[str]:
         yield f"theory.numerical_rank: it is {least}, not {theory.numerical_rank}"
     if theory.rank_deficient != (theory.numerical_rank < result.rank):
         yield "theory.rank_deficient: it does not agree with the ranks"
-    if theory.smooth is not None and _is_smooth(form, Y) not in (theory.smooth, None):
-        yield f"theory.smooth: it is not {theory.smooth}"
-    if result.blocks != form.problem.blocks(Y):
+    if result.blocks != problem.blocks(Y):
         yield "blocks: they are not those of the problem and of Y"
     if (stated := result.variables) is not None:
-        found = form.problem.variables(Y)
+        found = problem.variables(Y)
         if found is None or found.shape != stated.shape or not np.allclose(stated, found, 1e-9, 0):
             yield "variables: they are not those of Y"
 

@@ -5,18 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from smoothsdp.problems.answers import NotFeasible
-from smoothsdp.rechecks.form import NOISE, Form, differs
+from smoothsdp.problems.base import Problem
+from smoothsdp.rechecks.form import NOISE, differs
 from smoothsdp.result import Result
-from smoothsdp.solver.judge.status import Gap, is_best, is_exactly_best
+from smoothsdp.solver.judge.status import Gap, Precision, is_best, is_exactly_best
 
 
-def failures(form: Form, result: Result) -> Iterator[str]:
-    problem, sdp, rounding, bound = (
-        form.problem,
-        form.sdp,
-        result.rounding,
-        result.certificate.bound,
-    )
+def failures(
+    problem: Problem, result: Result, precision: Precision, guarantee: float | None
+) -> Iterator[str]:
+    """`guarantee` is the share of the bound that a theorem promises for this problem."""
+    rounding, bound = result.rounding, result.certificate.bound
     if rounding is None:
         return
     if bound is None:
@@ -28,7 +27,7 @@ def failures(form: Form, result: Result) -> Iterator[str]:
     except NotFeasible as error:
         yield f"rounding: {error}"
         return
-    precision, sign = form.precision(result.Y), np.sign(sdp.factor)
+    sign, tolerance = 1 if result.sense == "min" else -1, problem.options.tolerance
     # The value is evaluated as the solve did it, so only the order of a sum can differ.
     noise = NOISE * abs(value) + (0 if problem.has_whole_values else NOISE / 10 * precision.terms)
     yield from differs("rounding.value", rounding.value, value, noise)
@@ -39,13 +38,13 @@ def failures(form: Form, result: Result) -> Iterator[str]:
     if not sign * (value - rounding.value_before_polish) <= noise + precision.resolution:
         yield "rounding.value_before_polish: it is better than the value after the polish"
     if rounding.guarantee is not None:
-        if not rounding.guarantee <= (problem.guarantee(sdp) or -np.inf):
+        if not rounding.guarantee <= (guarantee or -np.inf):
             yield "rounding.guarantee: no theorem promises that share for this problem"
         elif not value >= rounding.guarantee * bound - noise:
             yield "rounding.guarantee: the value is below that share of the bound"
     # A value that is right to within the noise may fall on either side of the tolerance.
     gaps = [Gap(each, bound) for each in (value, rounding.value) if abs(each - value) <= noise]
-    found = [is_best(gap, form.tolerance, problem.has_whole_values, precision) for gap in gaps]
+    found = [is_best(gap, tolerance, problem.has_whole_values, precision) for gap in gaps]
     if rounding.is_optimal not in (None, *found):
         yield f"rounding.is_optimal: it is {found[0]}, as the gap is {abs(bound - value):g}"
     exact = [is_exactly_best(gap, problem.has_whole_values) for gap in gaps]

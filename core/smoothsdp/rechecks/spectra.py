@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvalsh, eigvalsh_tridiagonal
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from smoothsdp.arrays import Array, Reals, diagonal_matrix, hermitian
+from smoothsdp.arrays import Array, Reals, Sparse, diagonal_matrix, hermitian
 from smoothsdp.low_rank import LowRank
 from smoothsdp.rechecks.form import NOISE
 
@@ -29,21 +29,28 @@ def is_semidefinite(S: LowRank, shifts: Reals | float, terms: Reals, method: Met
     return _is_definite(M) if method == "inertia" else _least_ritz_value(M) >= 0
 
 
-def _is_definite(S: LowRank) -> bool:
-    """By the signs of the pivots of the sparse part, and of the Schur complement of the rest."""
+def symmetric_factor(matrix: Sparse | Array) -> SuperLU | None:
+    """An LU factorization whose pivots have the signs of the eigenvalues; None if one is 0."""
     try:
         factor = splu(
-            sparse.csc_array(S.sparse, dtype=S.dtype), "MMD_AT_PLUS_A", diag_pivot_thresh=0,
+            sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )  # fmt: skip
-    except RuntimeError:  # A pivot is zero.
+    except RuntimeError:
+        return None
+    return factor if (factor.perm_r == factor.perm_c).all() else None
+
+
+def _is_definite(S: LowRank) -> bool:
+    """By the signs of the pivots of the sparse part, and of the Schur complement of the rest."""
+    if not (factor := symmetric_factor(S.sparse.astype(S.dtype))):
         return False
     negative = np.count_nonzero(factor.U.diagonal().real < 0)
     if len(S.weights):
         V = S.factor * np.sqrt(abs(S.weights))
         corner = np.diag(-np.sign(S.weights)) - hermitian(V) @ factor.solve(V.astype(S.dtype))
         negative += np.count_nonzero(eigvalsh(corner) < 0) - np.count_nonzero(S.weights > 0)
-    return bool(negative == 0 and (factor.perm_r == factor.perm_c).all())
+    return bool(negative == 0)
 
 
 def _least_ritz_value(S: LowRank) -> float:

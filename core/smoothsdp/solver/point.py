@@ -113,13 +113,17 @@ class Point:
         )
         return floored if floored.all() else np.ones_like(floored)
 
+    def slack_times(self, U: Array) -> Array:
+        """SU, as a new array."""
+        return self.slack.apply(U)
+
     def gradient(self) -> Array:
         """grad f = 2SY, by (15)."""
         return 2 * self.residual
 
     def hessian(self, U: Array) -> Array:
         """Hess f[U] = 2·Proj(SU), for a tangent U, by (16)."""
-        product = self.manifold.project(self.Y, self.slack.apply(U))
+        product = self.manifold.project(self.Y, self.slack_times(U))
         product *= 2
         return product
 
@@ -130,7 +134,7 @@ class Point:
         the two values of f have become the same double.
         """
         step = Y - self.Y
-        return 2 * inner(self.residual, step) + inner(self.slack.apply(step), step)
+        return 2 * inner(self.residual, step) + inner(self.slack_times(step), step)
 
     def shortened(self, tangent: Array, reduction: float) -> tuple[Array, float]:
         """The step and its predicted reduction, given what the Hessian here cannot see."""

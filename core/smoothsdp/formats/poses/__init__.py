@@ -5,4 +5,5 @@ from smoothsdp.formats.poses import g2o
 
 FORMATS: dict[str, Format] = {
     "g2o": Format(g2o.read, g2o.recognises),
+    "toro": Format(g2o.read_toro, g2o.is_toro),
 }

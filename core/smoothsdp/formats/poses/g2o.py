@@ -1,153 +1,129 @@
-"""g2o pose graphs, of which the rotations are read.
-
-`EDGE_SE2 i j x y θ` and `EDGE_SE3:QUAT i j x y z qx qy qz qw` are each followed by the upper
-triangle of an information matrix, translation first. A rotation's weight is its last entry in the
-plane, and 3 / (2·tr(Ω⁻¹)) for its rotational block Ω in space. Without information
-matrices every weight is 1.
-"""
+"""Pose graphs in the text formats of g2o and TORO, which differ only in their tags."""
 
 import re
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Indices, Reals
 from smoothsdp.errors import InvalidProblem, quoted
-from smoothsdp.formats.content import Poses
+from smoothsdp.formats.content import Columns, Poses
+from smoothsdp.formats.poses import ties
+from smoothsdp.formats.poses.information import weights
+from smoothsdp.formats.poses.lines import Lines, by_tag
+from smoothsdp.formats.poses.tags import G2O, RELATES_POSES, TORO, Role, Tag
 from smoothsdp.formats.source import Line, Source
-from smoothsdp.formats.text.numbers import read_lines
 
-_PLANAR, _SPATIAL = "EDGE_SE2", "EDGE_SE3:QUAT"
-_MOTION = {_PLANAR: ["x", "y", "angle"], _SPATIAL: ["x", "y", "z"] + ["quaternion"] * 4}
-_INFORMATION = {_PLANAR: ["information"] * 6, _SPATIAL: ["information"] * 21}
-_POSES = {"VERTEX_SE2", "VERTEX_SE3:QUAT"}
-# These say nothing about a rotation between two poses.
-_WITHOUT_ROTATION = re.compile(
-    r"FIX|(PARAMS_|VERTEX)\S*|EDGE_\S*(XY|BEARING|PRIOR|PROJECT|PLANE|LINE|SEGMENT)\S*"
+_FIRST_WORD = re.compile(
+    r"(VERTEX|EDGE|PARAMS)[_23]|FIX\s|(VERTEX|EDGE|EQUIV|LANDMARK[23]|POINT[23])\s+\d+\s+[-+.\d]",
+    re.IGNORECASE,
 )
-# Files print about six digits, so an eigenvalue below this share of the largest may well be 0.
-_PRINTED = 1e-6
+_FIRST_EDGE = re.compile(r"^[^\S\n]*EDGE([23]?|_SE2|_SE3:QUAT)\s", re.IGNORECASE | re.MULTILINE)
 _MOST_TAGS_NAMED = 20
-_UNIT_WEIGHTS = 'to give every edge the weight 1, set file_options to {"weight": false}'
 
 
 def recognises(source: Source) -> bool:
     first = next(source.lines(), None)
-    return bool(first and re.match(r"(VERTEX|EDGE|PARAMS)[_23]|FIX\s", first.text, re.IGNORECASE))
+    return bool(first and _FIRST_WORD.match(first.text)) and _edge_tag(source) not in TORO
+
+
+def is_toro(source: Source) -> bool:
+    first = next(source.lines(), None)
+    return bool(first and _FIRST_WORD.match(first.text)) and _edge_tag(source) in TORO
+
+
+def _edge_tag(source: Source) -> str:
+    found = _FIRST_EDGE.search(source.text)
+    return found[0].strip().upper() if found else ""
 
 
 def read(source: Source) -> Poses:
-    edges, ends, vertices, tag, skipped = _sort_lines(source)
-    has_information = any(len(edge.text.split()) > len(_MOTION[tag]) for edge in edges)
-    values = read_lines(source, edges, _MOTION[tag] + _INFORMATION[tag] * has_information)
-    if skipped:
-        source.warn("lines_skipped", _describe_skipped(skipped))
-    if tag == _PLANAR:
-        cosine, sine = np.cos(values[:, 2]), np.sin(values[:, 2])
-        matrices = np.c_[cosine, -sine, sine, cosine].reshape(-1, 2, 2)
-    else:
-        lengths = np.linalg.norm(values[:, 3:7], axis=1)
-        _refuse_first(lengths < 1e-6, edges, "the quaternion is zero; no turn at all is 0 0 0 1")
-        if (is_off := abs(lengths - 1) > 0.01).any():
-            first = edges[is_off.argmax()].number
-            what = f"{is_off.sum()} quaternion(s) far from length 1; the first is on line {first}"
-            source.warn("quaternions_normalised", f"normalised {what}")
-        matrices = _rotations(values[:, 3:7] / lengths[:, None])
-    weights = np.ones(len(edges))
-    if source.options.weight is not False:
-        if has_information:
-            weights = _weights(values, tag, edges, source)
-        else:
-            source.warn("weights_assumed", "no edge has an information matrix; each has weight 1")
-    return Poses(ends, matrices, weights, vertices, lambda k: f"line {edges[k].number}")
+    return _read(source, "g2o", G2O)
 
 
-def _sort_lines(source: Source) -> tuple[list[Line], Indices, Indices, str, dict[str, list[int]]]:
-    """The numbers of the edges, their ends, the poses, the edges' tag, and the other lines."""
-    edges: list[Line] = []
-    skipped: dict[str, list[int]] = {}
-    ends, vertices, edge_tag = [], [], ""
-    for line in source.lines():
-        words = line.text.split(maxsplit=3)
-        tag = words[0].upper()
-        if tag in _MOTION:
-            if tag != (edge_tag := edge_tag or tag):
+def read_toro(source: Source) -> Poses:
+    return _read(source, "TORO", TORO)
+
+
+def _read(source: Source, format_name: str, tags: dict[str, Tag]) -> Poses:
+    """Unless whole poses are wanted, only the rotations between them are read."""
+    unused, is_whole = by_tag(source), source.wanted == "poses"
+    edges = _edges(source, unused, format_name, tags)
+
+    def take(*roles: Role) -> list[Lines]:
+        names = [name for name in unused if name in tags and tags[name].role in roles]
+        for name in names:
+            if tags[name].d != edges.tag.d and (is_whole or tags[name].role == "edge"):
                 raise InvalidProblem(
-                    f"line {line.number} is an {tag}, but line {edges[0].number} is an "
-                    f"{edge_tag}; send planar and spatial poses apart"
+                    f"line {unused[name][0].number} is an {name}, but line {edges.numbers[0]} is "
+                    f"an {edges.name}; send planar and spatial poses apart"
                 )
-            ends.append((_id(words, 1, line), _id(words, 2, line)))
-            edges.append(Line(line.number, "".join(words[3:]), line.end))
-        elif tag in _POSES:
-            vertices.append(_id(words, 1, line))
-        elif not _WITHOUT_ROTATION.fullmatch(tag):
+        return [ties.as_written(Lines(source, n, tags[n], unused.pop(n))) for n in names]
+
+    for other in take("edge"):
+        other.refuse_first(np.ones(1), f"the edges before it are {edges.name}; use one tag for all")
+    vertices = take("pose")
+    ids, sightings, priors = [each.ids[:, 0] for each in vertices], [], []
+    columns: Columns = {}
+    rotations = edges.matrices, weights(edges, "rotation")
+    if is_whole:
+        columns = {"translation": edges.translations}
+        columns["translation_weight"] = weights(edges, "translation")
+        if edges.information is not None:
+            columns["information"] = edges.information
+        seen, given = take("sighting"), take("prior", "landmark_prior")
+        sensors = take("offset") if any(each.tag.has_offset for each in seen + given) else []
+        sightings = [ties.sightings(each, sensors) for each in seen]
+        priors = [ties.priors(each, sensors) for each in given]
+        points = take("landmark")
+        priors += ties.fixed(unused.pop("FIX", []), vertices + points)
+        ids += [each["i"] for each in sightings]
+        ids += [each["i"][~each["is_landmark"]] for each in priors]
+        unused |= _unseen(points, sightings, priors)
+    if unused:
+        source.warn("lines_skipped", _describe_skipped(unused, is_whole))
+    poses, numbers = np.concatenate([edges.ids[:, 0], *ids]), edges.numbers
+    locate = lambda k: f"line {numbers[k]}"  # noqa: E731
+    return Poses(edges.ids, *rotations, poses, locate, columns, sightings, priors)
+
+
+def _edges(
+    source: Source, lines: dict[str, list[Line]], format_name: str, tags: dict[str, Tag]
+) -> Lines:
+    """Takes the lines of the first tag of edges, and refuses those that could not be skipped."""
+    names = [name for name, tag in tags.items() if tag.role == "edge"]
+    for name, (line, *_) in lines.items():
+        is_word = re.fullmatch(r"[A-Z][\w:]*", name, re.ASCII)
+        is_merger = name == "EQUIV" and tags is not TORO  # TORO merges poses only when asked to.
+        if not is_word or is_merger or (RELATES_POSES.fullmatch(name) and name not in tags):
             raise InvalidProblem(
-                f"line {line.number}: {quoted(words[0])} is not read; the rotations of a g2o file "
-                f"must be in {_PLANAR} or {_SPATIAL} lines"
+                f"line {line.number}: {quoted(name)} is not read; the edges between poses of a "
+                f"{format_name} file must be {' or '.join(names)} lines"
             )
-        else:
-            skipped.setdefault(tag, []).append(line.number)
-    if not edges:
-        raise InvalidProblem(f"the g2o file has no {_PLANAR} or {_SPATIAL} line")
-    return edges, np.array(ends, np.int64), np.array(vertices, np.int64), edge_tag, skipped
+    if not (first := next((name for name in lines if name in names), None)):
+        raise InvalidProblem(f"the {format_name} file has no {' or '.join(names)} line")
+    return Lines(source, first, tags[first], lines.pop(first))
 
 
-def _describe_skipped(skipped: dict[str, list[int]]) -> str:
+def _unseen(
+    points: list[Lines], sightings: list[Columns], priors: list[Columns]
+) -> dict[str, list[Line]]:
+    """The lines of landmarks that nothing measures."""
+    named = [each["landmark"] for each in sightings]
+    named += [each["i"][each["is_landmark"]] for each in priors]
+    used = np.concatenate([np.zeros(0, int), *named])
+    rows = [(each, np.flatnonzero(~np.isin(each.ids[:, 0], used))) for each in points]
+    return {each.name: [each.lines[k] for k in own] for each, own in rows if len(own)}
+
+
+def _describe_skipped(skipped: dict[str, list[Line]], is_whole: bool) -> str:
     named = [
-        f"{len(lines)} {tag:.40} ({'from ' * (len(lines) > 1)}line {lines[0]})"
+        f"{len(lines)} {tag:.40} ({'from ' * (len(lines) > 1)}line {lines[0].number})"
         for tag, lines in skipped.items()
     ]
     if rest := named[_MOST_TAGS_NAMED:]:
         named[_MOST_TAGS_NAMED:] = [f"and lines of {len(rest)} more types"]
+    if is_whole:
+        return f"these lines were not used: {', '.join(named)}"
     message = f"these lines hold no relative rotation, and were not used: {', '.join(named)}"
     if any(tag == "FIX" or "PRIOR" in tag for tag in skipped):
         message += "; the node with the lowest id is the identity, whatever they say"
     return message
-
-
-def _id(words: list[str], position: int, line: Line) -> int:
-    word = words[position] if position < len(words) else ""
-    if not re.fullmatch(r"[+-]?\d{1,19}", word, re.ASCII) or abs(int(word)) >= 2**63:
-        raise InvalidProblem(f"line {line.number}: the id {quoted(word)} is not a 64-bit integer")
-    return int(word)
-
-
-def _refuse_first(is_wrong: Array, edges: list[Line], cause: str) -> None:
-    if is_wrong.any():
-        raise InvalidProblem(f"line {edges[is_wrong.argmax()].number}: {cause}")
-
-
-def _rotations(quaternions: Reals) -> Reals:
-    # scipy's Rotation would load all of scipy.spatial for this one formula.
-    vector, w = quaternions[:, :3], quaternions[:, 3, None, None]
-    cross = np.cross(np.eye(3), vector[:, None, :])
-    rotations: Reals = np.eye(3) + 2 * w * cross + 2 * cross @ cross
-    return rotations
-
-
-def _weights(values: Reals, tag: str, edges: list[Line], source: Source) -> Reals:
-    """One weight stands for all axes of a rotation, and so the least certain axis decides it."""
-    if tag == _PLANAR:
-        weights = values[:, -1]
-        _refuse_first(weights < 0, edges, "the rotation's information is negative")
-        is_singular = weights == 0
-    else:
-        eigenvalues = np.linalg.eigvalsh(values[:, -6:][:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]])
-        least, noise = eigenvalues[:, 0], _PRINTED * eigenvalues[:, 2]
-        _refuse_first(least < -noise, edges, "the rotation's information is not positive definite")
-        with np.errstate(divide="ignore", over="ignore"):
-            weights = 1.5 / (1 / np.where(eigenvalues > 0, eigenvalues, 0.0)).sum(axis=1)
-        is_singular = least <= noise
-    if not weights.any():
-        raise InvalidProblem(
-            f"line {edges[0].number}: the rotation's information is singular, here and on every "
-            "other edge: it leaves the turn about some axis unknown, which makes the weight 0; "
-            + _UNIT_WEIGHTS
-        )
-    if is_singular.any():
-        source.warn(
-            "singular_information",
-            f"the rotation's information is singular, or nearly so, on {is_singular.sum()} "
-            f"edge(s), the first on line {edges[is_singular.argmax()].number}; the least certain "
-            f"axis sets an edge's weight, which may make it tiny or 0; {_UNIT_WEIGHTS}",
-        )
-    return weights

@@ -10,6 +10,7 @@ from smoothsdp.problems.kinds.orthogonal_cut import OrthogonalCut
 from smoothsdp.problems.kinds.permutation_sync import PermutationSync
 from smoothsdp.problems.kinds.phase_retrieval import PhaseRetrieval
 from smoothsdp.problems.kinds.phase_sync import PhaseSync, Z2Sync
+from smoothsdp.problems.kinds.pose_graph import PoseGraph
 from smoothsdp.problems.kinds.qubo import Qubo
 from smoothsdp.problems.kinds.robust_pca import RobustPca
 from smoothsdp.problems.kinds.rotation_sync import RotationSync
@@ -25,6 +26,7 @@ KINDS: dict[str, type[Problem]] = {
     "z2_sync": Z2Sync,
     "phase_sync": PhaseSync,
     "rotation_sync": RotationSync,
+    "pose_graph": PoseGraph,
     "permutation_sync": PermutationSync,
     "orthogonal_cut": OrthogonalCut,
     "phase_retrieval": PhaseRetrieval,

@@ -12,6 +12,7 @@ from smoothsdp.problems.kinds.synchronization import Synchronization
 from smoothsdp.result import Answer
 from smoothsdp.solver.manifolds.blocks import nearest_orthonormal
 from smoothsdp.solver.rounding.relaxed import Relaxed
+from smoothsdp.solver.rounding.rotations import nearest_rotations, truncated
 
 _QUARTER_TURN = [[0, -1], [1, 0]]
 
@@ -55,42 +56,25 @@ class RotationSync(Synchronization):
         return distances, {"SO": "a rotation", "O": "orthogonal", "U": "unitary"}[self.group]
 
     def into_group(self, matrices: Array) -> Array:
-        nearest = nearest_orthonormal(matrices)
-        if self.group == "SO" and (is_reflection := np.linalg.det(nearest) < 0).any():
-            left, _, right = np.linalg.svd(matrices[is_reflection])
-            left[:, :, -1] *= np.linalg.det(left @ right).round()[:, None]
-            nearest[is_reflection] = left @ right
-        return nearest
+        return (nearest_rotations if self.group == "SO" else nearest_orthonormal)(matrices)
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
-        first = self._truncated(relaxed.Y)
+        graph = self.measurements
+        first = truncated(self.slices(relaxed.Y), graph.component, is_special=self.group == "SO")
+        first = first.reshape(-1, graph.d)
         # A descent is continuous, and so it keeps each determinant.
         polished = relaxed.polish(first)
         candidates = [polished.Y]
         if self.group != "SO" and not relaxed.is_unbeatable(polished):
             candidates.append(relaxed.round().best)
         best = min(map(self._matrices, candidates), key=self.cost_of)
-        nodes = self.measurements.nodes
+        nodes = graph.nodes
         return Answer(nodes=nodes, matrices=best), Answer(
             nodes=nodes, matrices=self._matrices(first)
         )
 
     def _matrices(self, Y: Array) -> Array:
         return self.anchored(hermitian(self.slices(Y)))
-
-    def _truncated(self, Y: Array) -> Array:
-        """Each component on its own d leading axes, turned so that most blocks are rotations."""
-        graph, slices = self.measurements, self.slices(Y)
-        members = np.argsort(graph.component, kind="stable")
-        blocks = np.empty((len(slices), graph.d, graph.d), Y.dtype)
-        for own in np.split(members, np.cumsum(np.bincount(graph.component))[:-1]):
-            rows = slices[own].reshape(-1, Y.shape[1])
-            axes = np.linalg.eigh(hermitian(rows) @ rows)[1][:, -graph.d :]
-            blocks[own] = (rows @ axes).reshape(-1, graph.d, graph.d)
-        if self.group == "SO":
-            votes = np.bincount(graph.component, np.sign(np.linalg.det(blocks)))
-            blocks[votes[graph.component] < 0, :, -1] *= -1
-        return self.into_group(blocks).reshape(-1, graph.d)
 
     def evaluate(self, answer: Answer) -> float:
         graph = self.measurements

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from smoothsdp.arrays import Array, hermitian, is_complex
 from smoothsdp.errors import inside
-from smoothsdp.inputs.measurements import Measurements
+from smoothsdp.inputs.measurements import MeasuredGraph, Measurements
 from smoothsdp.inputs.reading import FieldReading
 from smoothsdp.problems.base import Problem
 from smoothsdp.problems.constraints import identity_blocks
@@ -22,6 +22,34 @@ from smoothsdp.solver.sdp import Sdp
 
 # How far a measurement may be from its group, in the 2-norm, with no warning and at all.
 NEAR, FAR = 1e-3, 0.1
+
+
+def check_near_group(
+    graph: MeasuredGraph, distances: Array, wanted: str, field: FieldReading
+) -> None:
+    with inside("measurements"):
+        graph.refuse_first(
+            distances > FAR,
+            lambda k: f"the matrix is not {wanted}: the nearest is {distances[k]:.3g} away",
+        )
+    if (is_off := distances > NEAR).any():
+        field.warn(
+            "measurements_off_group",
+            f"{is_off.sum()} matrices are up to {distances.max():.2g} from being {wanted}, and "
+            f"count as given; the first is {graph.locate(int(is_off.argmax()))}",
+        )
+
+
+def from_rotations(matrices: Array) -> Array:
+    """How far each real matrix is from the nearest rotation, in the 2-norm."""
+    distances = abs(matrices @ matrices.mT - np.eye(matrices.shape[1])).sum(axis=(1, 2))
+    is_reflection = np.linalg.slogdet(matrices)[0] < 0
+    is_doubted = is_reflection | (distances > NEAR)  # Otherwise that is a bound, and a quicker one.
+    sizes = np.linalg.svd(matrices[is_doubted], compute_uv=False)
+    sizes[is_reflection[is_doubted], -1] *= -1
+    distances[is_doubted] = abs(sizes - 1).max(axis=1)
+    found: Array = distances
+    return found
 
 
 class Synchronization(Problem):
@@ -44,16 +72,7 @@ class Synchronization(Problem):
     def check(self, field: FieldReading) -> None:
         with inside("measurements"):
             distances, wanted = self.distances()
-            self.measurements.refuse_first(
-                distances > FAR,
-                lambda k: f"the matrix is not {wanted}: the nearest is {distances[k]:.3g} away",
-            )
-        if (is_off := distances > NEAR).any():
-            field.warn(
-                "measurements_off_group",
-                f"{is_off.sum()} matrices are up to {distances.max():.2g} from being {wanted}, and "
-                f"count as given; the first is {self.measurements.locate(int(is_off.argmax()))}",
-            )
+        check_near_group(self.measurements, distances, wanted, field)
 
     def manifold(self) -> Manifold:
         return identity_blocks(len(self.measurements.nodes), self.measurements.d, self.is_complex)

@@ -78,7 +78,7 @@ class Preconditioning:
             self._factor, self._work = self._factor_at(point), 0.0
         if not (factor := self._factor):
             return jacobi(point)
-        level = _leveller(point.Y)
+        level = leveller(point.Y)
         return lambda U: level(point.manifold.project(point.Y, factor.solve(level(0.5 * U))))
 
     def _should_factor(self, point: Point) -> bool:
@@ -113,7 +113,7 @@ def _has_many_columns(point: Point) -> bool:
     return is_rigid and Span(point).used > 2 * manifold.least_rank + 2
 
 
-def _leveller(Y: Array) -> Callable[[Array], Array]:
+def leveller(Y: Array) -> Callable[[Array], Array]:
     """Removes from U, in place, its part YΩ with Ω skew, which only turns Y and changes no cost.
 
     S is all but singular along Y, so that its inverse would blow that part up.

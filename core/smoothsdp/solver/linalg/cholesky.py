@@ -5,6 +5,7 @@ interrupted and exposes L for an error bound, so this one is built on LAPACK and
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from scipy.linalg import blas, lapack
 
 from smoothsdp.arrays import Array, Indices, Reals, Sparse
 from smoothsdp.solver.kernels import panels as kernels
+from smoothsdp.solver.kernels.factors.products import absolute_product
+from smoothsdp.solver.kernels.factors.vectors import solve_vector
 from smoothsdp.solver.linalg.elimination import Border, Plan
 from smoothsdp.solver.linalg.roundoff import gamma
 
@@ -34,7 +37,10 @@ class Factor:
         order = self.plan.order
         permuted = np.zeros((len(self.signs), B.shape[1]))
         np.take(B, order, axis=0, out=permuted[: len(order)], mode="clip")
-        kernels.solve_in_place(self.plan.panels, self.values, self.signs, permuted)
+        if B.shape[1] == 1:
+            solve_vector(self.plan.panels, self.values, self.signs, permuted.reshape(-1))
+        else:
+            kernels.solve_in_place(self.plan.panels, self.values, self.signs, permuted)
         return permuted.take(self.plan.position, axis=0)
 
     def worst_case_error(self) -> float:
@@ -47,7 +53,41 @@ class Factor:
         return 2 * gamma(self.plan.longest_row + 3) * _norm(self.values) ** 2
 
     def measured_error(self) -> float:
-        """A far smaller bound on ‖E‖₂, for the price of three more factorizations.
+        """A far smaller bound on ‖E‖₂, for the price of three more factorizations."""
+        residual, _, summed = self._residual()
+        size = min(float(self._row_sums(residual).max()), math.sqrt(2) * _norm(residual))
+        return 1.01 * size + 2 * gamma(2 * self.plan.longest_row + 2) * summed
+
+    def worst_case_row_errors(self) -> Reals:
+        """An e with −diag(e) ⪯ E ⪯ diag(e), in the order of the rows of A. It has no border.
+
+        These are the row sums of the bound on |E| in `worst_case_error`. A stiff or a long row so
+        costs the others little.
+        """
+        return 1.01 * self._roundoff_in(self.values, self.values)[self.plan.position]
+
+    def measured_row_errors(self) -> Reals:
+        """The same from E itself, as in `measured_error`."""
+        residual, low, _ = self._residual()
+        unseen = self._roundoff_in(self.values, low) + self._roundoff_in(low, self.values)
+        # The sums are twice as long as a row, and as |high| ≤ 2|L|, their terms 6 times these.
+        errors: Reals = 1.01 * self._row_sums(residual) + 16 * unseen
+        return errors[self.plan.position]
+
+    def _roundoff_in(self, left: Reals, right: Reals) -> Reals:
+        """The row sums of a bound on the error of left·rightᵀ.
+
+        Entry (i, j) has no more terms than the shorter of the two rows, and so than their
+        geometric mean.
+        """
+        roots = np.sqrt(gamma(1) * (self.plan.row_lengths + 3))  # The callers' factors make it γ.
+        sums = np.zeros(len(self.signs))
+        absolute_product(self.plan.panels, left, right, roots, sums)
+        errors: Reals = roots * sums
+        return errors
+
+    def _residual(self) -> tuple[Reals, Reals, float]:
+        """A − LLᵀ, the low part of L, and the size of the terms that were not summed exactly.
 
         L is split into high + low, with row i of `high` on a grid of 2⁻²⁶ times its length. Every
         partial sum in high·highᵀ then fits in 53 bits, so that product is exact, and the roundoff
@@ -65,10 +105,12 @@ class Factor:
         summed = _norm(residual) + _norm(low) * (_norm(self.values) + _norm(high))
         self._subtract_product(residual, self.values, low)
         self._subtract_product(residual, low, high)
-        row_sums = np.zeros(len(self.signs))
-        kernels.absolute_row_sums(plan.panels, residual, row_sums)
-        size = min(float(row_sums.max()), math.sqrt(2) * _norm(residual))
-        return 1.01 * size + 2 * gamma(2 * plan.longest_row + 2) * summed
+        return residual, low, summed
+
+    def _row_sums(self, lower: Reals) -> Reals:
+        sums = np.zeros(len(self.signs))
+        kernels.absolute_row_sums(self.plan.panels, lower, sums)
+        return sums
 
     def _subtract_product(self, target: Reals, left: Reals, right: Reals) -> None:
         panels = self.plan.panels
@@ -82,11 +124,16 @@ def _norm(values: Array) -> float:
     return math.sqrt(values @ values)
 
 
-def factor(plan: Plan, matrix: Sparse | Reals, border: Border | None = None) -> Factor | None:
+def factor(
+    plan: Plan,
+    matrix: Sparse | Reals,
+    border: Border | None = None,
+    gives_up: Callable[[], bool] = lambda: False,
+) -> Factor | None:
     """Factor a matrix of the planned pattern.
 
     Returns None unless every pivot is positive, but for one negative pivot, anywhere, for each
-    negative entry in the corner of the border.
+    negative entry in the corner of the border. `gives_up` is asked before each wide panel.
     """
     values, workspace, panels = np.zeros(plan.entries), plan.workspace(), plan.panels
     plan.add_to(values, matrix, border)
@@ -97,7 +144,9 @@ def factor(plan: Plan, matrix: Sparse | Reals, border: Border | None = None) -> 
         J = kernels.eliminate(
             panels, J, count, values, values, values, signs, allowance, True, *workspace
         )
-        if J < 0 or (count > J and not _factor_wide(plan, J, values, signs, allowance)):
+        if J < 0 or (
+            count > J and (gives_up() or not _factor_wide(plan, J, values, signs, allowance))
+        ):
             return None
         J += 1
     return Factor(plan, matrix, border, values, signs)

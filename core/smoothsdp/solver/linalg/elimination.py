@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothsdp.arrays import Indices, Reals, Sparse
+from smoothsdp.arrays import Array, Indices, Reals, Sparse
 from smoothsdp.solver.kernels import panels as kernels
 from smoothsdp.solver.kernels.ordering import minimum_degree
 from smoothsdp.solver.linalg.renumbering import inverse, permute
@@ -45,11 +45,39 @@ class Plan:
         heights = np.diff(self.panels.row_starts).astype(float)
         return float(np.diff(self.panels.cuts) @ heights**2)
 
+    @property
+    def work(self) -> float:
+        """Nanoseconds that a factorization takes, roughly."""
+        return self.flops / 30 + 20 * self.entries + 300 * len(self.order)
+
     @cached_property
-    def longest_row(self) -> int:
-        """The most entries in a row of L, and so the most terms in any sum that made it."""
+    def row_lengths(self) -> Array:
+        """The entries in each row of L, and so the most terms in any sum that made one of them."""
         widths = np.repeat(np.diff(self.panels.cuts), np.diff(self.panels.row_starts))
-        return int(np.bincount(self.panels.rows, widths).max())
+        return np.bincount(self.panels.rows, widths)
+
+    @property
+    def longest_row(self) -> int:
+        return int(self.row_lengths.max())
+
+    def expanded(self, owners: Indices) -> "Plan":
+        """The plan for a matrix whose row i stands in the place of this one's row owners[i].
+
+        A graph with several unknowns at each node is so ordered only once. It has no border.
+        """
+        cuts, rows, row_starts, _, updates, update_starts = self.panels
+        places = self.position[owners]
+        sizes = np.bincount(places, minlength=len(self.order))
+        starts, at = np.r_[0, np.cumsum(sizes)], np.r_[0, np.cumsum(counts := sizes[rows])]
+        new_rows = np.repeat(starts[rows] - at[:-1], counts) + np.arange(at[-1])
+        source = row_starts[updates[:, :1]]
+        new_updates = np.c_[updates[:, 0], at[source + updates[:, 1:]] - at[source]]
+        value_starts = np.r_[0, np.cumsum(np.diff(at[row_starts]) * np.diff(starts[cuts]))]
+        panels = kernels.Panels(
+            starts[cuts], new_rows.astype(np.int32), at[row_starts], value_starts, new_updates,
+            update_starts,
+        )  # fmt: skip
+        return Plan(np.argsort(places, kind="stable").astype(np.int32), panels)
 
     def panel(self, values: Reals, J: int) -> Reals:
         cuts, starts = self.panels.cuts, self.panels.value_starts
@@ -78,7 +106,8 @@ class Plan:
 
     def workspace(self) -> tuple[Indices, Reals]:
         tallest = int(np.diff(self.panels.row_starts).max())
-        return np.empty(self.panels.cuts[-1], np.int64), np.empty(tallest * _MAX_WIDTH)
+        widest = int(np.diff(self.panels.cuts).max())
+        return np.empty(self.panels.cuts[-1], np.int64), np.empty(tallest * widest)
 
 
 def plan_for(matrix: Sparse | Reals, max_entries: int, border: int = 0) -> Plan | None:

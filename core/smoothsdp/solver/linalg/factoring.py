@@ -62,7 +62,7 @@ class Factorizer:
     @cached_property
     def work(self) -> float:
         """Nanoseconds that a factorization takes, roughly."""
-        return self.plan.flops / 30 + 20 * self.plan.entries + 300 * len(self.plan.order)
+        return self.plan.work
 
     @property
     def stays_sparse(self) -> bool:

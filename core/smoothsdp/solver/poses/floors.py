@@ -1,0 +1,228 @@
+"""The staircase on a pose graph: descend at rank d, prove, and climb only if that fails."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from smoothsdp.arrays import Array, Reals, inner, with_columns
+from smoothsdp.options import SolverOptions
+from smoothsdp.result import Certificate, Floor
+from smoothsdp.solver.control import Control, Iterate, Phase, Progress
+from smoothsdp.solver.descent.spectrum import Span, ritz_pairs
+from smoothsdp.solver.judge import status
+from smoothsdp.solver.judge.status import Findings, Gap
+from smoothsdp.solver.kernels.lanes import LANES
+from smoothsdp.solver.linalg.cholesky import Factor
+from smoothsdp.solver.poses.descent import Descent, solve_for_first
+from smoothsdp.solver.poses.proof import Proven, Prover
+from smoothsdp.solver.poses.reduced import Poses, Reduced
+from smoothsdp.solver.poses.starts import rounded, start_from
+from smoothsdp.solver.solution import Solution
+from smoothsdp.solver.staircase.escape import escape
+from smoothsdp.solver.staircase.floors import next_rank
+
+# The shares of the allowed gap for the shift, and for roundoff before it is worth measuring.
+_FOR_SHIFT, _FOR_ROUNDOFF = 0.25, 0.5
+# A descent aims at this share of the tolerance. S has soft directions that the poses cannot take,
+# and in those a gradient weighs up to a million times as much as in a Newton step.
+_AIM = 1e-6
+# Above rank d, S is first examined at this aim, as a floor that is too low needs no more.
+_FIRST_AIM = 1e-5
+# Each further examination aims at this share of the one before.
+_NEXT_AIM = 1e-3
+# A shift that fails grows by this factor, and is then bisected to within the second.
+_GROWTH, _CLOSE = 30, 2
+_KRYLOV_STEPS = 6
+# After so many escapes that add no column, the solve has stalled.
+_MOST_FRUITLESS = 6
+# A stopped solve gets so many seconds for its last proof, or so many factorizations if more are
+# left. Beyond that its bound is 0.
+_GRACE, _LAST_PROOFS = 2.0, 6
+# The share of the time that is left for the rounding.
+_FOR_ROUNDING = 0.1
+
+
+@dataclass(frozen=True)
+class Solved:
+    solution: Solution
+    answer: Poses
+    unpolished: Poses
+    """These two have rank d, and are rotations."""
+    rounding_seconds: float
+
+
+def solve_poses(
+    reduced: Reduced, options: SolverOptions, control: Control, start: Array | None
+) -> Solved:
+    """Solve to the tolerance or to a limit. Either way there are poses, and a bound."""
+    return _Staircase(reduced, options, control, start).run()
+
+
+class _Staircase:
+    def __init__(
+        self, reduced: Reduced, options: SolverOptions, control: Control, start: Array | None
+    ) -> None:
+        self._reduced, self._tolerance, self._whole = reduced, options.tolerance, control
+        self._max_rank = min(options.max_rank or reduced.manifold.n, reduced.manifold.n)
+        self._generator, self._d = np.random.default_rng(options.seed), reduced.network.d
+        Y = start_from(reduced, start)
+        rank = max(min(options.initial_rank or 0, self._max_rank), Y.shape[1])
+        self._point = Poses(reduced, with_columns(Y, rank))
+        seconds = _LAST_PROOFS * reduced.layout.plan_with(self._d, 1).work / 1e9
+        spare = _FOR_ROUNDING * control.seconds_left() if control.deadline < math.inf else 0.0
+        self._control = control.reserving_up_to(seconds + spare)
+        self._proven, self._lowest = Proven.of_squares(self._point), 0.0
+        self._failed_shift, self._certificate_seconds, self._stopped_at = 0.0, 0.0, math.inf
+        self._floors: list[Floor] = []
+        self._answers: list[Poses] = []
+
+    def run(self) -> Solved:
+        fruitless, lacks_rank = 0, False
+        while (found := self._descend()) and fruitless < _MOST_FRUITLESS:
+            span = Span(self._point)
+            rank = self._point.rank
+            fruitless += span.used < rank
+            rank = rank if span.used < rank else min(next_rank(rank), self._max_rank)
+            lacks_rank = rank == span.used < self._reduced.manifold.n
+            if rank == span.used or not isinstance(lifted := escape(span, rank, *found), Poses):
+                break
+            self._point = lifted
+        solution, began = self._solution(lacks_rank), time.monotonic()
+        answer, unpolished = self._round()
+        return Solved(solution, answer, unpolished, time.monotonic() - began)
+
+    def _descend(self) -> tuple[Reals, Array] | None:
+        """Returns eigenpairs of S that lead down from this floor, or None if the solve ends."""
+        descent, last_aim = Descent(self._point, self._control), _AIM * self._tolerance
+        aim, found = last_aim if self._point.rank == self._d else max(_FIRST_AIM, last_aim), None
+        while True:
+            share = 0.0
+            for share in descent.steps(aim):
+                self._report("trust_regions", descent.point, share)
+            self._point = descent.point
+            self._report("certificate", self._point, share)
+            descent.release()
+            began, found = time.monotonic(), self._examine()
+            self._certificate_seconds += time.monotonic() - began
+            if self._gap().is_within(self._tolerance) or self._control.expired():
+                found = None
+                break
+            # An unfinished descent explains eigenvalues down to about the root of its next gain.
+            deficit = -self._lowest * self._reduced.manifold.n / (self._point.value or 1)
+            is_finished = descent.is_stuck or aim < last_aim
+            if is_finished or (found and deficit > math.sqrt(share)):
+                break
+            aim *= _NEXT_AIM
+        self._floors.append(descent.floor())
+        if self._point.rank == self._d and (np.linalg.det(self._point.blocks) > 0).all():
+            self._answers.append(self._point)
+        return found
+
+    def _examine(self) -> tuple[Reals, Array] | None:
+        """Proves what it can. Returns the lowest eigenpairs of S, if they keep the gap open."""
+        point, precision = self._point, self._reduced.network.precision
+        allowed, self._lowest = self._tolerance * point.value, 0.0
+        if precision.is_zero(point.value, point.value) or self._gives_up():
+            return None
+        prover, budget = Prover(point, self._gives_up), _FOR_ROUNDOFF * allowed
+        wanted = _FOR_SHIFT * allowed / len(point.Y)
+        if self._note(prover.attempt(wanted, budget)):
+            return None
+        failed, shift = wanted, max(_GROWTH * wanted, self._failed_shift / _GROWTH)
+        # At the largest shift that can show anything, the bound is 0. Far beyond, only the margins
+        # can be what fails.
+        while not self._note(prover.attempt(shift, max(budget, shift * len(point.Y)))):
+            if self._gives_up() or shift > _GROWTH * precision.terms:
+                return None
+            failed, shift = shift, _GROWTH * shift
+        # The first margins were a guess, which may have been all that failed.
+        if self._note(prover.attempt(wanted, budget)):
+            return None
+        while shift > _CLOSE * failed and not self._gives_up():
+            middle = math.sqrt(failed * shift)
+            is_proven = self._note(prover.attempt(middle, max(budget, middle * len(point.Y))))
+            failed, shift = (failed, middle) if is_proven else (middle, shift)
+        assert prover.factor
+        self._failed_shift, (values, vectors) = failed, self._eigenpairs(prover.factor)
+        self._lowest = min(float(values[0]), 0.0)
+        noise = status.RESOLUTION / 100 * precision.terms / len(point.Y)
+        return (values, vectors) if -values[0] > max(wanted / 2, noise) else None
+
+    def _note(self, proven: Proven | None) -> bool:
+        """Keeps the best bound. It holds whichever point its multipliers came from."""
+        if proven and proven.bound > self._proven.bound:
+            self._proven = proven
+        return proven is not None
+
+    def _eigenpairs(self, factor: Factor) -> tuple[Reals, Array]:
+        """From a Krylov space of the inverse of S + σI, for a σ a little above −λmin."""
+        n = len(self._point.Y)
+        blocks = [self._generator.standard_normal((n, min(LANES, n)))]
+        for _ in range(_KRYLOV_STEPS):
+            blocks.append(np.linalg.qr(solve_for_first(factor, blocks[-1]))[0])
+        basis = np.hstack(blocks[1:])
+        values, combinations = ritz_pairs(basis, self._point.slack_times(basis))
+        return values[:LANES], basis @ combinations[:, :LANES]
+
+    def _gives_up(self) -> bool:
+        if self._whole.expired():
+            self._stopped_at = min(self._stopped_at, time.monotonic())
+        return time.monotonic() > self._stopped_at + _GRACE
+
+    def _gap(self) -> Gap:
+        return Gap(self._point.value, self._proven.bound)
+
+    def _report(self, phase: Phase, point: Poses, gap: float) -> None:
+        self._whole.on_iterate(Iterate(point.Y))
+        self._whole.on_progress(Progress(phase, point.rank, point.value, point.gradient_norm, gap))
+
+    def _round(self) -> tuple[Poses, Poses]:
+        """The best of the first floor's minimum, and of the last Y's projection once polished."""
+        if self._answers and self._answers[-1] is self._point:
+            return self._point, self._point
+        self._report("rounding", self._point, self._gap().relative)
+        unpolished = Poses(self._reduced, rounded(self._reduced, self._point.blocks))
+        polished = Descent(unpolished, self._whole).run(_AIM * self._tolerance)
+        return min(polished, *self._answers, unpolished, key=lambda each: each.value), unpolished
+
+    def _solution(self, lacks_rank: bool) -> Solution:
+        point, proven, manifold, gap = (
+            self._point,
+            self._proven,
+            self._reduced.manifold,
+            self._gap(),
+        )
+        precision = self._reduced.network.precision
+        violation = float(abs(point.violations).max())
+        findings = Findings(violation, gap, None, math.inf, precision.resolution)
+        outcome = status.solved(findings, self._tolerance)
+        residual = (
+            point.residual + manifold.adjoint(point.multipliers - proven.multipliers) @ point.Y
+        )
+        along_Y = inner(residual, point.Y) / manifold.n
+        certificate = Certificate(
+            lambda_min=0.0 - proven.shift,
+            lambda_min_estimate=max(along_Y, 0.0 - proven.shift),
+            bound=gap.bound,
+            gap_bound=gap.width,
+            relative_gap=gap.relative,
+            trace_bound=manifold.n,
+            multipliers=proven.multipliers,
+            gradient_norm=2 * math.sqrt(inner(residual, residual)),
+            infeasibility=violation,
+            violation=violation,
+            method="cholesky",
+            failure_probability=0.0,
+        )
+        is_limited = status.is_precision_limited(gap, self._tolerance, precision)
+        return Solution(
+            status=outcome or status.unfinished(self._control.expired(), lacks_rank),
+            Y=point.Y,
+            objective=point.value,
+            certificate=certificate,
+            is_precision_limited=bool(outcome) and is_limited,
+            floors=self._floors,
+            certificate_seconds=self._certificate_seconds,
+        )
