@@ -10,6 +10,7 @@ from smoothsdp.result import Status
 from smoothsdp.solver.control import Allowance, Control, Iterate
 from smoothsdp.solver.interior.endings import solve_interior
 from smoothsdp.solver.interior.work import Needs
+from smoothsdp.solver.lagrangian.balanced import Balances, solve_balanced
 from smoothsdp.solver.lagrangian.endings import solve_augmented
 from smoothsdp.solver.linalg.threads import for_blas
 from smoothsdp.solver.manifolds.blocks import FixedBlocks
@@ -18,7 +19,13 @@ from smoothsdp.solver.manifolds.partial import Partial
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.solution import Solution, demerit
 from smoothsdp.solver.spectral.endings import solve_spectral
-from smoothsdp.solver.spectral.work import MOST_BYTES, is_crowded, predicted_bytes, step_work
+from smoothsdp.solver.spectral.splitting import Splitting
+from smoothsdp.solver.spectral.work import (
+    MOST_BYTES,
+    is_crowded,
+    predicted_bytes,
+    splitting_that_fits,
+)
 from smoothsdp.solver.staircase.bounded_diagonal import start_without_slacks
 from smoothsdp.solver.staircase.floors import solve_sdp
 
@@ -110,12 +117,23 @@ class _Route:
         sdp, method, manifold = self._sdp, self._options.method, self._sdp.manifold
         is_rigid = manifold.radii is not None or isinstance(manifold, FixedBlocks)
         if method == "spectral":
-            return iter([_Turn(_spectral)])
-        if method == "interior_point":
-            return self._on_path(self._needs())
-        if method == "low_rank" or is_rigid or is_capped(sdp, self._options):
-            return self._at_low_rank(math.inf)
-        return self._by_work(self._needs())
+            yield _Turn(partial(_spectral, splitting=Splitting.of(sdp)))
+        elif method == "interior_point":
+            yield from self._on_path(self._needs())
+        else:
+            yield from self._by_sweeps()
+            if method == "low_rank" or is_rigid or is_capped(sdp, self._options):
+                yield from self._at_low_rank(math.inf)
+            else:
+                yield from self._by_work(self._needs())
+
+    def _by_sweeps(self) -> Iterator[_Turn]:
+        """They choose their own rank, and a checkpoint with multipliers comes from a later turn."""
+        options, start = self._options, self._start
+        is_free = options.warm_up and not (options.initial_rank or options.max_rank)
+        is_first = not start or start.multipliers is None
+        if is_free and is_first and (balances := Balances.of(self._sdp)):
+            yield _Turn(partial(_balanced, balances=balances))
 
     def _needs(self) -> Needs:
         """The path keeps checkpoints only on whole blocks."""
@@ -147,9 +165,10 @@ class _Route:
         is_entrywise = is_spectral and _has_many_bounds_or_squares(sdp)
         if work <= _QUICK and not is_entrywise:
             return
-        if is_spectral and (step := step_work(sdp)) < math.inf:
+        if is_spectral and (splitting := splitting_that_fits(sdp)):
             has_time = is_entrywise or work == math.inf
-            yield _Turn(_spectral, Allowance(work if has_time else min(work, _TRIAL_STEPS * step)))
+            allowance = Allowance(work if has_time else min(work, _TRIAL_STEPS * splitting.work))
+            yield _Turn(partial(_spectral, splitting=splitting), allowance)
         else:
             yield from self._at_low_rank(_TRIAL * work)
 
@@ -202,6 +221,12 @@ def _lagrangian(
     return solve_augmented(_listed(sdp), options, control, start)
 
 
+def _balanced(
+    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None, balances: Balances
+) -> Solution:
+    return solve_balanced(_listed(sdp), options, control, start, balances)
+
+
 def _interior(
     sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None, needs: Needs
 ) -> Solution:
@@ -210,10 +235,10 @@ def _interior(
 
 
 def _spectral(
-    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
+    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None, splitting: Splitting
 ) -> Solution:
     with for_blas(_dense_work(sdp)):
-        return solve_spectral(_listed(sdp), options, control, start)
+        return solve_spectral(_listed(sdp), options, control, start, splitting)
 
 
 def _dense_work(sdp: Sdp) -> float:

@@ -11,7 +11,7 @@ from smoothsdp.solver.control import Checkpoint, Control
 from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.spectral.systems import System
 from smoothsdp.solver.spectral.tracking import Tracker
-from smoothsdp.solver.spectral.work import is_crowded, step_work
+from smoothsdp.solver.spectral.work import is_crowded, splitting_that_fits
 from smoothsdp.solving import solve_problem
 from support import families, programs
 from support.reference import entry, hermitian, optimum
@@ -153,16 +153,24 @@ def test_the_linear_system_allows_dependent_rows_and_long_columns(m):
     assert A @ (weights * (A.T @ y)) == pytest.approx(wanted, abs=1e-6)
 
 
-def test_a_block_too_large_for_memory_takes_infinite_work():
+def test_the_linear_system_of_sparse_rows_that_fill_in():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(40, 200)) * (rng.random((40, 200)) < 0.08)
+    weights, extra, wanted = rng.random(200), rng.random(40), rng.normal(size=40)
+    y = System(sparse.csr_array(A)).solver(weights, extra)(wanted)
+    assert A @ (weights * (A.T @ y)) + extra * y == pytest.approx(wanted, abs=1e-6)
+
+
+def test_a_block_too_large_for_memory_has_no_splitting():
     small, large = (
-        step_work(canonical(smoothsdp.validate(request).relax()))
+        splitting_that_fits(canonical(smoothsdp.validate(request).relax()))
         for request in (
             families.max_3_cut(20),
             families.sdp(sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(20000, 20000)),
                          {"type": "diagonal"}),
         )
     )  # fmt: skip
-    assert small < large == math.inf
+    assert (small is None, large is None) == (False, True)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,8 @@ from smoothsdp.solver.linalg.roundoff import gamma
 # A smaller matrix of rank one is as quick to use by its entries.
 _LEAST_FACTORED = 12
 _TINY_WEIGHT = 1e-100
+# Far more than the roundoff of a sum over a matrix.
+_NEAR_RANK_ONE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -222,6 +224,11 @@ class ConstraintSet:
         counts = np.bincount(A.owner, minlength=len(self.b))
         sides = np.bincount(A.owner[A.row == A.col], minlength=len(self.b))
         is_dense = (sides >= _LEAST_FACTORED) & (counts == sides**2) & (counts >= self.n)
+        # The trace of a matrix of rank one is its Frobenius norm, but for the sign.
+        traces = np.bincount(A.owner, A.data.real * (A.row == A.col), len(self.b))
+        is_dense &= abs(abs(traces) - A.sizes) <= _NEAR_RANK_ONE * A.sizes
+        if not is_dense.any():
+            return self
         order, found = np.argsort(A.owner, kind="stable"), {}
         for i, end in zip(np.flatnonzero(is_dense), np.cumsum(counts)[is_dense], strict=True):
             own = order[end - counts[i] : end]

@@ -51,6 +51,12 @@ class Equalities:
         return np.where(sizes > 0, sizes, 1.0)
 
     @cached_property
+    def used_rows(self) -> tuple[Indices, Indices]:
+        """The constraint and the row, for each row of an A_i that has entries."""
+        keys = np.sort(self.owner.astype(np.int64) * self.n + self.row)
+        return np.divmod(keys[np.diff(keys, prepend=-1) > 0], self.n)
+
+    @cached_property
     def _layout(self) -> tuple[Sparse, Sparse]:
         keys, slot = np.unique(self.row.astype(np.int64) * self.n + self.col, return_inverse=True)
         pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, self.n)), (self.n, self.n))

@@ -49,7 +49,7 @@ class BlockForm:
         given = given.factored()
         self.n, self.dtype, self.blocks = cost.n, dtype, blocks
         A, m = given.entries, len(given.b)
-        heights = np.bincount(np.unique(A.owner * A.n + A.row) // A.n, minlength=m)
+        heights = np.bincount(A.used_rows[0], minlength=m)
         self.order = np.argsort(-heights, kind="stable")
         self._scales = 1 / power_of_two(given.sizes)
         given, number = given.scaled(self._scales), np.argsort(self.order)

@@ -13,6 +13,8 @@ from smoothsdp.solver.kernels.schur import SLAB, add_schur
 
 # Shares of its own diagonal that are added to M in turn, until it can be factored.
 NUDGES = (0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
+# Constraints with this share of all entries are treated as dense.
+_FULL = 0.5
 
 
 class SchurPlan:
@@ -95,6 +97,26 @@ class SchurPlan:
         firsts = _starts(keys // side**2, count), _starts(last[order], pieces)
         sums = _starts(piece, pieces), np.argsort(order)[place], weights
         return (*firsts, keys // side % side, keys % side), sums
+
+
+class DensePlan:
+    """For constraints that fill their blocks, whose products BLAS does several times as fast."""
+
+    @classmethod
+    def of(cls, stack: Stack, m: int) -> "DensePlan | None":
+        (count, size), A = stack.rows.shape, stack.entries
+        is_full = len(A.data) >= _FULL * m * count * size**2
+        return cls(stack, m) if is_full and not stack.factor.size else None
+
+    def __init__(self, stack: Stack, m: int) -> None:
+        (count, size), A = stack.rows.shape, stack.entries
+        self._A: Array = np.zeros((m, count * size, size), stack.factor.dtype)
+        np.add.at(self._A.reshape(-1), (A.owner * A.n + A.row) * size + A.col % size, A.data)
+        self._A = self._A.reshape(m, count, size, size)
+
+    def add_to(self, M: Reals, R: Array) -> None:
+        scaled = (hermitian(R) @ self._A @ R).reshape(len(M), -1).view(np.float64)
+        M += scaled @ scaled.T
 
 
 def _extended_entries(stack: Stack) -> list[Array]:

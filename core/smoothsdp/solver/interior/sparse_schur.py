@@ -21,7 +21,7 @@ _PROBES = (1e-13, 1e-11)
 
 def dense_work(m: int) -> float:
     """Nanoseconds to fill and factor M, and for the solves of one step, roughly."""
-    return m**3 / 200 + 2 * m**2
+    return m**3 / 200 + 2 * m**2 + 1500 * m
 
 
 def sparse_work(plan: Plan) -> float:

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from smoothsdp.arrays import Array, Reals, flat, hermitian
 from smoothsdp.solver.interior.form import BlockForm
 from smoothsdp.solver.interior.scaling import Scaling
-from smoothsdp.solver.interior.schur import NUDGES, SchurPlan
+from smoothsdp.solver.interior.schur import NUDGES, DensePlan, SchurPlan
 from smoothsdp.solver.interior.sparse_schur import SparseSchur, sparse_plan
 
 Solver = Callable[[Array, Reals], tuple[Reals, Array]]
@@ -90,16 +90,18 @@ class Systems:
         return np.where(self._is_dependent, 0.0, r)
 
     @cached_property
-    def _plans(self) -> list[SchurPlan]:
-        return [SchurPlan(stack, self._m) for stack in self._form.stacks]
+    def _plans(self) -> list[SchurPlan | DensePlan]:
+        m = self._m
+        return [DensePlan.of(stack, m) or SchurPlan(stack, m) for stack in self._form.stacks]
 
     @cached_property
     def _sparse(self) -> SparseSchur | None:
-        if sum(len(stack.rows) for stack in self._form.stacks) == 1:
+        plans = [plan for plan in self._plans if isinstance(plan, SchurPlan)]
+        if len(plans) < len(self._plans) or sum(len(each.rows) for each in self._form.stacks) == 1:
             return None
-        owner, block = np.hstack([plan.pieces for plan in self._plans])
+        owner, block = np.hstack([plan.pieces for plan in plans])
         plan = sparse_plan(owner, block, self._m)
-        return SparseSchur(plan, self._plans) if plan else None
+        return SparseSchur(plan, plans) if plan else None
 
     def _sparse_inverse(self, scaling: Scaling) -> Callable[[Reals], Reals]:
         assert self._sparse

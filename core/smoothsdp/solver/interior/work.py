@@ -69,7 +69,7 @@ class Needs:
         sizes = np.bincount(label).astype(float)
         of_blocks = block_work(sizes, parts).sum()
         # Each row of an A_i is multiplied out at half of the places in its block, on average.
-        rows = np.unique(A.owner * A.n + A.row) % A.n
+        owner, rows = A.used_rows
         terms = (constraints.factor != 0).argmax(axis=0)
         heights, entries, extra = (
             np.bincount(label[each], minlength=len(sizes)) for each in (rows, A.row, terms)
@@ -77,7 +77,7 @@ class Needs:
         places = np.minimum(entries, sizes**2) / 2 + extra
         of_schur = parts**2 * (heights + extra) @ (0.1 * places + 3 * (sizes + extra))
         of_schur += 0.02 * parts * entries @ np.minimum(heights, m)
-        pieces = np.r_[A.owner, constraints.owner], label[np.r_[A.row, terms]]
+        pieces = np.r_[owner, constraints.owner], label[np.r_[rows, terms]]
         plan = None if directions else sparse_plan(*pieces, m)
         step = of_blocks + of_schur + (sparse_work(plan) if plan else dense_work(m)) + 5e5
         numbers = (_SPARSE_COPIES * plan.entries if plan else m**2) + parts * (

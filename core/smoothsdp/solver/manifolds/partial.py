@@ -57,7 +57,7 @@ class Partial(Open, Product):
     def restricted(self, is_used: Array) -> "Partial":
         """The same manifold, beside only these of the working constraints. All kept ones are."""
         other, number = self.working_on(self.working.subset(is_used)), np.cumsum(is_used) - 1
-        parts = [replace(part, constraints=number[part.constraints]) for part in self._parts]
+        parts = [replace(part, constraints=number[part.constraints]) for part in self.parts]
         Product.__init__(other, other.working.entries, parts, self.is_complex)
         other.name, other.radii, other.is_kept = self.name, None, self.is_kept[is_used]
         return other
@@ -80,9 +80,9 @@ class Partial(Open, Product):
         return self._search(is_brief=True)
 
     def _search(self, *, is_brief: bool) -> TraceBound:
-        whole = Product(self._equalities, self._parts, self.is_complex)
+        whole = Product(self._equalities, self.parts, self.is_complex)
         of_parts = TraceBound(whole.trace_bound, whole.enclosure)
-        if of_parts.y is not None and len({part.manifold.name for part in self._parts}) == 1:
+        if of_parts.y is not None and len({part.manifold.name for part in self.parts}) == 1:
             return of_parts
         given = self._constraints, self.jacobians, self.dtype
         return min(of_parts, implied_trace_bound(*given, is_brief=is_brief))

@@ -11,7 +11,7 @@ from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.judge.hearing import Hearing
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.solution import Solution
-from smoothsdp.solver.spectral.program import Program
+from smoothsdp.solver.spectral.splitting import Splitting
 from smoothsdp.solver.spectral.walk import Walk
 
 # A stretch between two hearings has at least so many steps, and this share of all before it.
@@ -33,9 +33,9 @@ _PATIENCE, _LEAST_PATIENCE = 3, 1000
 
 
 def solve_spectral(
-    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
+    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None, splitting: Splitting
 ) -> Solution:
-    return _Run(sdp, options, control).solve(start)
+    return _Run(sdp, options, control, splitting).solve(start)
 
 
 @dataclass(frozen=True)
@@ -73,13 +73,12 @@ class _Errors:
 
 
 class _Run:
-    def __init__(self, sdp: Sdp, options: SolverOptions, control: Control) -> None:
+    def __init__(
+        self, sdp: Sdp, options: SolverOptions, control: Control, splitting: Splitting
+    ) -> None:
         self._hearing = hearing = Hearing(sdp, options, control, "spectral")
         self._manifold = sdp.manifold
-        self._program = Program(
-            sdp.scaled_cost, sdp.manifold.constraints(), sdp.manifold.is_complex
-        )
-        self._walk = Walk(self._program, hearing.control)
+        self._program, self._walk = splitting.program, Walk(splitting, hearing.control)
         self._best_dual: _Dual | None = None
         self._solution: Solution | None = None
         self._nearest: tuple[Candidate, float] | None = None

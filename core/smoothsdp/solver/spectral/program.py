@@ -16,8 +16,10 @@ from smoothsdp.solver.spectral.cone import Cone
 
 
 class Program:
-    def __init__(self, cost: Cost, constraints: ConstraintSet, is_complex: bool) -> None:
-        blocks, n, m = Blocks(cost, constraints), cost.n, len(constraints.b)
+    def __init__(
+        self, cost: Cost, constraints: ConstraintSet, blocks: Blocks, is_complex: bool
+    ) -> None:
+        n, m = cost.n, len(constraints.b)
         owner, row, col, data = _all_entries(constraints)
         is_slack = (np.bincount(blocks.label)[blocks.label] == 1) & (np.bincount(row, None, n) == 1)
         is_slack[row[constraints.are_soft[owner] | (data == 0)]] = False

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Reals
+from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.spectral.bounds import Bounds, are_walls
 from smoothsdp.solver.spectral.program import Program
 from smoothsdp.solver.spectral.systems import System
@@ -30,6 +31,13 @@ class Step:
 
 class Splitting:
     margin = 0.0
+
+    @classmethod
+    def of(cls, sdp: Sdp) -> "Splitting":
+        manifold = sdp.manifold
+        return cls(
+            Program(sdp.scaled_cost, manifold.constraints(), sdp.blocks, manifold.is_complex)
+        )
 
     def __init__(self, program: Program) -> None:
         self.program, A, size = program, program.A, program.cone.size
@@ -62,6 +70,8 @@ class Splitting:
         places = np.r_[copy, len(self._copied) : count]
         self._copies = Bounds(program, np.r_[bounds[is_copied], rows[self._open]], places, count)
         self.size, self._y, self.penalty = size + count, np.zeros(len(rows)), 0.0
+        self._pull = np.zeros(size)
+        """Aᵀy."""
 
     @property
     def work(self) -> float:
@@ -103,8 +113,8 @@ class Splitting:
         nearest, free = self._constrained(u + S)
         multipliers, targets = np.zeros(len(program.b)), self._targets
         self._copies.share_out(self.penalty * S[size:], multipliers)
-        multipliers[self._rows] = y = self.penalty * self._y
-        forces = self._stiffness * (nearest[:size] - free) - self._At @ y
+        multipliers[self._rows] = self.penalty * self._y
+        forces = self._stiffness * (nearest[:size] - free) - self.penalty * self._pull
         self._direct.share_out(forces, multipliers)
         misses = program.b[targets] - nearest[self._aimed_at]
         multipliers[targets] = misses / program.softness[targets]
@@ -120,7 +130,8 @@ class Splitting:
         if len(self._rows):
             wanted = self.program.b[self._rows]
             wanted[self._open] = values
-            reached = self._A @ (u + self._give * (self._At @ self._y)) + self._extra * self._y
+            reached = self._A @ (u + self._give * self._pull) + self._extra * self._y
             self._y = self._y + self._solve(wanted - reached)
-            u += self._give * (self._At @ self._y)
+            self._pull = self._At @ self._y
+            u += self._give * self._pull
         return np.concatenate([u, u[copied], values - self._y[self._open]]), free

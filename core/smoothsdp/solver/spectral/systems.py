@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from smoothsdp.arrays import Reals, Sparse, compact, diagonal_matrix
+from smoothsdp.solver.kernels.spectral.gram import add_gram
 from smoothsdp.solver.linalg.elimination import Plan, plan_for
 
 # This is added to the diagonal. Each solve corrects the one before, which removes its effect.
@@ -81,10 +82,17 @@ class System:
 
 
 def _gram(A: Sparse) -> Reals:
-    if A.nnz < _FULL * A.shape[0] * A.shape[1]:
-        return np.asarray((A @ A.T).toarray())
-    dense = A.toarray()
-    return np.asarray(dense @ dense.T)
+    """Only its upper triangle counts."""
+    if A.nnz >= _FULL * A.shape[0] * A.shape[1]:
+        dense = A.toarray()
+        return np.asarray(dense @ dense.T)
+    gram = np.zeros((A.shape[0],) * 2)
+    by_rows, by_columns = (
+        (each.indptr.astype(np.int64), each.indices.astype(np.int64), each.data)
+        for each in (A, A.tocsc())
+    )
+    add_gram(by_rows, by_columns, gram)
+    return gram
 
 
 def _dense_solver(gram: Reals) -> Callable[[Reals], Reals]:

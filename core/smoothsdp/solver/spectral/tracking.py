@@ -86,9 +86,14 @@ def _ritz(basis: Array, products: Array) -> tuple[Reals, Array, Array]:
 
 def _orthonormal(directions: Array, V: Array) -> Array:
     """A basis of their part that is orthogonal to V. A second pass repairs the roundoff."""
+    potrf, trtri = (linalg.get_lapack_funcs(name, (directions,)) for name in ("potrf", "trtri"))
     for _ in range(2):
         directions = directions - V @ (hermitian(V) @ directions)
         gram = hermitian(directions) @ directions
-        gram += np.diag(1e-14 * gram.diagonal() + 1e-300)
-        directions = directions @ hermitian(np.linalg.inv(np.linalg.cholesky(gram)))
+        diagonal = gram.reshape(-1)[:: len(gram) + 1]
+        diagonal += 1e-14 * diagonal + 1e-300
+        factor, failed = potrf(gram)
+        if failed:
+            raise np.linalg.LinAlgError
+        directions = directions @ trtri(factor)[0]
     return directions

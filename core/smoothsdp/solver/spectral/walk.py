@@ -7,7 +7,6 @@ import numpy as np
 from smoothsdp.arrays import Reals
 from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.spectral.acceleration import Anderson
-from smoothsdp.solver.spectral.program import Program
 from smoothsdp.solver.spectral.splitting import Splitting, Step
 
 # The penalty is reviewed after so many steps, or this share of all before, whichever is more.
@@ -28,8 +27,8 @@ _SLIP = 1.3
 class Walk:
     step: Step
 
-    def __init__(self, program: Program, control: Control) -> None:
-        self._program, self._control, self._splitting = program, control, Splitting(program)
+    def __init__(self, splitting: Splitting, control: Control) -> None:
+        self._program, self._control, self._splitting = splitting.program, control, splitting
         self._anderson = Anderson(self._splitting.size)
         self.count, self._review, self._error = 0, _LEAST_REVIEW, 0.0
 

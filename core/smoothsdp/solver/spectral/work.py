@@ -1,12 +1,9 @@
 """What the method costs, predicted before it runs."""
 
-import math
-
 import numpy as np
 
 from smoothsdp.solver.manifolds.partial import Partial
 from smoothsdp.solver.sdp import Sdp
-from smoothsdp.solver.spectral.program import Program
 from smoothsdp.solver.spectral.splitting import Splitting
 
 # `auto` chooses no method that holds X as dense blocks if it needs more memory than this.
@@ -41,10 +38,9 @@ def predicted_bytes(sdp: Sdp) -> float:
     return parts * float(_BYTES_AN_ENTRY * sizes @ sizes + _BYTES_A_TERM * terms)
 
 
-def step_work(sdp: Sdp) -> float:
-    """Nanoseconds for one step, roughly. Infinite if the method does not fit in memory."""
+def splitting_that_fits(sdp: Sdp) -> Splitting | None:
+    """None if the method would need too much memory."""
     if (needed := predicted_bytes(sdp)) > MOST_BYTES:
-        return math.inf
-    splitting = Splitting(Program(sdp.cost, sdp.manifold.constraints(), sdp.manifold.is_complex))
-    fits = needed + _BYTES_IN_FACTOR * splitting.system.entries <= MOST_BYTES
-    return splitting.work if fits else math.inf
+        return None
+    splitting = Splitting.of(sdp)
+    return splitting if needed + _BYTES_IN_FACTOR * splitting.system.entries <= MOST_BYTES else None
