@@ -18,6 +18,7 @@ def compile_kernels() -> None:
         solve(C=matrix, constraints=diagonal, options={"initial_rank": 1})
     # No cut of odd cycles meets its bound, so the rounding has to search.
     solve(C=sparse.block_diag([1 - np.eye(3)] * 4, "csr"), constraints=diagonal)
+    solve(C=full, constraints=diagonal, options={"exact": True})
     options = {"initial_rank": 1, "warm_up": False, "tolerance": 1e-13}
     solve(C=full, constraints=diagonal, options=options)
     solve(C=full, constraints={"type": "trace"})

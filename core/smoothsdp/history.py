@@ -17,6 +17,8 @@ class History:
 
     def note(self, progress: Progress) -> Sample | None:
         """The new sample, if this is worth one."""
+        if progress.phase == "search":  # Its values are not the relaxation's.
+            return None
         # The rounding reports the proven gap, which includes the proof's margin and so would jump.
         if progress.phase != "rounding" or self._estimate is None:
             self._estimate = progress.gap

@@ -29,6 +29,10 @@ class JobProgress(Record):
     gradient_norm: float | None = None
     gap: float | None = None
     """The latest estimate of the relative gap. Only the result's certificate proves one."""
+    bound: float | None = None
+    """In the phase `search`, where `objective` is the best answer's value and the gap is proven."""
+    nodes: int | None = None
+    """Those that the search has visited."""
     heartbeat_at: datetime | None = None
     """When the worker last showed that it is alive."""
 

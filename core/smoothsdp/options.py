@@ -67,6 +67,9 @@ class SolverOptions(Fields):
     """False runs the paper's plain algorithm: trust regions alone, with no sweeps."""
     rounding_seconds: Number = Field(default=0.0, ge=0, le=_YEAR)
     """More time to search for a better rounding."""
+    exact: bool = False
+    """Search until the answer itself is proven best, or the time is up. For answers of signs or of
+    0 and 1."""
 
     @model_validator(mode="after")
     def _check_ranks(self) -> Self:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
+from pydantic.json_schema import SkipJsonSchema
 
 from smoothsdp import archive, verdict
 from smoothsdp.arrays import Array, hermitian
@@ -196,7 +197,7 @@ class RoundingSummary(Record):
     value: float
     """The objective at the rounded point."""
     gap: float
-    """|bound − value|: no feasible point is better by more than this."""
+    """|bound − value|, for the search's bound if there is one: no answer is better by more."""
     value_before_polish: float
     """The value of the best projection of Y, before the local search."""
     guarantee: float | None = None
@@ -248,6 +249,60 @@ class Rounding(Answer, RoundingSummary):
     """A feasible point of the problem that the SDP relaxes. Its arrays depend on the kind."""
 
 
+SearchStatus = Literal["optimal", "time_limit", "cancelled", "memory_limit", "precision_limit"]
+
+
+class SearchSummary(Record):
+    """The exact search, which `options.exact` asks for."""
+
+    status: SearchStatus
+    """`optimal` if the answer is proven best, or else why the search ended. After
+    `precision_limit` no node is open, but roundoff leaves a gap above the tolerance."""
+    bound: float
+    """The proven limit on the value of any answer."""
+    nodes: int
+    """The parts of the problem for which a bound was computed."""
+    seconds: float
+    workers: int
+    """How many have taken part."""
+
+
+class SearchSample(Record):
+    """Where the search stood at one time."""
+
+    seconds: float
+    value: float
+    bound: float
+
+
+class Tree(Record):
+    """The proof of the search's bound. Each array lists the leaves one after the other.
+
+    A literal is k or −k, for the sign s_k of the standard form or its opposite, counted from 1.
+    """
+
+    tie_counts: IntegerArray
+    ties: IntegerTable
+    """A leaf has the signs in which each tie's first literal equals its second."""
+    cut_counts: IntegerArray
+    cuts: IntegerTable
+    """Three or five literals, filled up with zeros. Their sum bᵀs has a square of 1 or more."""
+    cut_multipliers: NumberArray
+    y: NumberTable
+    """C/scale − diag(y) − Σγ·bbᵀ is semidefinite on a leaf, for the multipliers γ of its cuts."""
+    bounds: NumberArray
+    """At most Σy + Σγ, and so at most sᵀCs/scale on the leaf."""
+    scale: float
+    step: float
+    """The values of any two answers differ by a multiple of this. It is 0 if no step is known."""
+
+
+class Search(SearchSummary):
+    history: list[SearchSample] = Field(default_factory=list)
+    tree: SkipJsonSchema[Tree | None] = None
+    """Not in JSON, and left out where it is too large."""
+
+
 class Block(Record):
     """A diagonal block of X. It is YYᴴ for the rows of Y from `start` on."""
 
@@ -292,6 +347,7 @@ class Summary(_Outcome):
     stats: StatsSummary
     certificate: CertificateSummary
     rounding: RoundingSummary | None
+    search: SearchSummary | None = None
     ray: RaySummary | None = None
 
 
@@ -302,6 +358,7 @@ class Result(_Outcome):
     stats: Stats
     certificate: Certificate
     rounding: Rounding | None
+    search: Search | None = None
     blocks: list[Block] | None = None
     """Those of an `sdpa` problem, in the file's order."""
     variables: NumberArray | None = None
@@ -339,7 +396,7 @@ class Result(_Outcome):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of `GET /jobs/{id}/result`, with numpy arrays in place of lists."""
-        fields = self.model_dump()
+        fields = self.model_dump(exclude={"search": {"tree"}})
         if self.rounding:
             unused = Answer.model_fields
             rounding = fields["rounding"].items()
@@ -349,6 +406,8 @@ class Result(_Outcome):
     def save(self, file: archive.File) -> None:
         """Write the file that `GET /jobs/{id}/result.npz` serves."""
         fields = self.to_dict()
+        if self.search:
+            fields["search"] = self.search.model_dump()
         scalars = fields | fields["certificate"] | (fields["rounding"] or {})
         copies = {name: value for name, value in scalars.items() if np.isscalar(value)}
         archive.write(file, "result", fields, copies | {"status": self.status.value})

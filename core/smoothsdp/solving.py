@@ -14,6 +14,7 @@ from smoothsdp.history import History
 from smoothsdp.inputs.matrices import to_dense
 from smoothsdp.problems import validate
 from smoothsdp.problems.base import Found, Problem
+from smoothsdp.problems.exact import ExactSearch
 from smoothsdp.result import Result, Stats, Status
 from smoothsdp.solver.control import Checkpoint, Control, Iterate, Progress
 from smoothsdp.solver.judge.canonical import canonical
@@ -72,7 +73,7 @@ def solve_problem(
 
     with using(threads):
         found = problem.solve_directly(control, start) or _by_any_method(
-            problem, control, start, listener
+            problem, control, start, listener, threads
         )
         solution, Y = found.solution, found.Y
         stats = Stats(
@@ -96,6 +97,7 @@ def solve_problem(
             Y=Y,
             certificate=solution.certificate,
             rounding=found.rounding,
+            search=found.search,
             blocks=problem.blocks(Y),
             variables=problem.variables(Y),
             ray=solution.ray,
@@ -106,10 +108,17 @@ def solve_problem(
 
 
 def _by_any_method(
-    problem: Problem, control: Control, start: Iterate | None, listener: Callable[[Progress], None]
+    problem: Problem,
+    control: Control,
+    start: Iterate | None,
+    listener: Callable[[Progress], None],
+    threads: int,
 ) -> Found:
     """`listener` hears of the rounding's progress, which is no part of the history."""
     options, sdp = problem.options, canonical(problem.relax())
+    searched, search, keep = start.search if start else None, None, control.on_iterate
+    if searched:  # No checkpoint may lose the search while the relaxation is solved again.
+        control = replace(control, on_iterate=lambda point: keep(replace(point, search=searched)))
     with for_blas(_PRODUCTS_A_SOLVE * sdp.cost.blas_work):
         limit, least = options.time_limit or 0, _PRODUCTS_A_ROUNDING * sdp.cost.work / 1e9
         share = problem.rounding_share() if sdp.manifold.is_structured else _LAST_SHARE / 4
@@ -132,6 +141,13 @@ def _by_any_method(
             relaxed = Relaxed(
                 sdp, solution.Y, certificate.bound, options, generator, rest, warnings
             )
-            rounding = problem.round(relaxed)
+            if options.exact:
+                rest = replace(
+                    control, deadline=rest.deadline, on_progress=listener, on_iterate=keep
+                )
+                exact = ExactSearch(problem, relaxed, rest)
+                rounding, search = exact.run(certificate, threads, searched() if searched else None)
+            else:
+                rounding = problem.round(relaxed)
     sense: Literal["min", "max"] = "min" if sdp.factor > 0 else "max"
-    return Found(solution, Y, theory, sense, rounding, warnings, time.monotonic() - solved)
+    return Found(solution, Y, theory, sense, rounding, warnings, time.monotonic() - solved, search)

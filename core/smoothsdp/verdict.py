@@ -30,6 +30,8 @@ _EARLY = {
     "rank_limit": "the rank limit was reached",
     "stalled": "the solve stalled",
     "cancelled": "the job was cancelled",
+    "memory_limit": "the search filled its memory",
+    "precision_limit": "double precision cannot close the gap",
 }
 _DIGITS = 7
 # An unfinished Y whose violation is below this is not worth a word of caution.
@@ -46,11 +48,14 @@ def verdict(summary: Summary) -> str:
         state = early or "the residuals are small"
         found = f"The objective is {number(summary.objective)}{_miss(summary)}"
         return f"{found}; {state}, and no bound is proven."
+    if search := summary.search:
+        early, bound = _EARLY.get(search.status), search.bound
     sentence = _against_bound(summary, bound) + (f" ({early})." if early else ".")
     if summary.rounding and summary.rounding.is_optimal:
         return f"{sentence} This answer is {of_answer(summary.rounding)}."
     if summary.rounding and summary.rounding.is_optimal is False:
-        state = "The relaxation is solved, but this" if summary.status == "optimal" else "This"
+        is_solved = summary.status == "optimal" and not search
+        state = "The relaxation is solved, but this" if is_solved else "This"
         return f"{sentence} {state} answer is not proven best."
     return sentence
 
@@ -64,6 +69,12 @@ def figures(summary: Summary) -> dict[str, str]:
         lines["bound"] = f"{bound}, a relative gap of {certificate.relative_gap:.1e}"
     if summary.rounding:
         lines["answer"] = f"{number(summary.rounding.value)}, {of_answer(summary.rounding)}"
+    if search := summary.search:
+        bound, nodes = (
+            outward(search.bound, summary.sense == "max"),
+            _counted(search.nodes, "node", "nodes"),
+        )
+        lines["search"] = f"{search.status}, with the bound {bound}, after {nodes}"
     lines["lambda_min"] = f"{certificate.lambda_min:.2e} or more, by {certificate.method}"
     lines["rank"] = str(summary.rank)
     lines["seconds"] = f"{stats.solve_seconds + stats.rounding_seconds:.2f}"

@@ -17,7 +17,7 @@ from smoothsdp.arrays import Reals
 from smoothsdp.problems import validate
 from smoothsdp.problems.base import Problem
 from smoothsdp.problems.kinds.pose_graph import PoseGraph
-from smoothsdp.rechecks import descriptions, poses, rays, roundings
+from smoothsdp.rechecks import descriptions, poses, rays, roundings, trees
 from smoothsdp.rechecks.form import NOISE, Form, differs
 from smoothsdp.rechecks.spectra import Method, is_semidefinite
 from smoothsdp.result import Result, Status
@@ -33,6 +33,8 @@ _MAX_DENSE = 2500
 _LEEWAY = 1.001
 # Release 0.1 measured violations in another way, to within this factor on well-scaled data.
 _EARLIER_MEASURE = 10
+# A search that is done again gets so many times the seconds of the first.
+_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,31 @@ class _Check:
         guarantee = form.problem.guarantee(sdp) if result.rounding else None
         of_rounding = list(roundings.failures(form.problem, result, self._precision, guarantee))
         yield from of_rounding or self._of_further_bounds()
+        if not of_rounding:
+            yield from trees.failures(form, result, self.method)
+            yield from self._of_search_without_tree()
+
+    def _of_search_without_tree(self) -> Iterator[str]:
+        """Its proof is not there to check, so the search is done again."""
+        search, problem, plain = self._result.search, self._form.problem, self._certificate.bound
+        sign = math.copysign(1.0, self._form.sdp.factor)
+        if not search or search.tree or not problem.is_over_signs or plain is None:
+            return
+        if sign * (search.bound - plain) <= 0:
+            return
+        seconds = _PATIENCE * (search.seconds * search.workers + 1)
+        options = problem.options.model_copy(update={"exact": True, "time_limit": seconds})
+        again = solve(problem.model_copy(update={"options": options}))
+        assert again.search and again.rounding
+        # Two searches that are complete may stop at different places within the tolerance.
+        allowed = again.rounding.gap if again.search.status == "optimal" else 0.0
+        if again.search.tree and not verify(problem, again):
+            yield "search: the tree of a second search does not hold"
+        elif not sign * (search.bound - again.search.bound) <= allowed:
+            yield (
+                f"search.bound: the result has no tree, and a second search proves only "
+                f"{again.search.bound:.15g}; the file result.npz has the tree if it was kept"
+            )
 
     def _of_feasibility(self) -> Iterator[str]:
         form, certificate, A = self._form, self._certificate, self._form.constraints

@@ -36,14 +36,17 @@ class ArtifactStore(Folders):
 
     def save_checkpoint(self, job_id: str, token: str, checkpoint: Checkpoint) -> str:
         name = f"checkpoint-{token}.npz"
-        content = {"iterate": vars(checkpoint.iterate), "seconds": checkpoint.seconds}
+        iterate = dict(vars(checkpoint.iterate))
+        pack = iterate.pop("search")
+        content = {"iterate": iterate, "seconds": checkpoint.seconds, "search": pack and pack()}
         with self.writing(job_id, name) as file:
             archive.write(file, "checkpoint", content, {})
         return name
 
     def load_checkpoint(self, job_id: str, name: str) -> Checkpoint:
         content = self._read(job_id, name, "checkpoint")
-        return Checkpoint(Iterate(**content["iterate"]), content["seconds"])
+        search = (lambda: content["search"]) if content.get("search") else None
+        return Checkpoint(Iterate(**content["iterate"], search=search), content["seconds"])
 
     def save_result(self, job_id: str, token: str, result: Result) -> str:
         name = f"result-{token}.npz"
@@ -52,7 +55,9 @@ class ArtifactStore(Folders):
         return name
 
     def load_result(self, job_id: str, name: str, *, with_Y: bool = True) -> Result:
-        return Result.model_validate(self._read(job_id, name, "result", () if with_Y else ("Y",)))
+        """Without the large arrays of a search's tree, which only the file itself gives."""
+        without = ("y", "cuts", "cut_multipliers", *(() if with_Y else ("Y",)))
+        return Result.model_validate(self._read(job_id, name, "result", without))
 
     def _read(
         self, job_id: str, name: str, holds: str, without: tuple[str, ...] = ()

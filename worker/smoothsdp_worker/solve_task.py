@@ -78,7 +78,9 @@ class SolveTask:
         self._began = time.monotonic() - spent
         self._send({"seconds": (problem.options.time_limit or settings.max_time_seconds) - spent})
         deadline = self._began + settings.max_time_seconds
-        control = Control(deadline, self._report, self._cancel, self._note)
+        control = Control(
+            deadline, self._report, self._cancel, self._note, memory=settings.memory_cap
+        )
         result = solve_problem(problem, settings.threads or available_cores(), control, resume)
         return self._keep(result)
 

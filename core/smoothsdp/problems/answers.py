@@ -74,9 +74,13 @@ def signs_in(graph: WeightedGraph, answer: Answer) -> Reals:
     return unit_entries(answer.assignment, len(graph.nodes))
 
 
+def has_unit_signs(manifold: Manifold) -> bool:
+    return manifold.has_signs and bool(np.all(manifold.radii == 1))
+
+
 def has_whole_form(manifold: Manifold, C: AnyStorage) -> bool:
     """Whether the points of least rank are signs, and ⟨Cx,x⟩ is whole at each."""
-    return manifold.has_signs and bool(np.all(manifold.radii == 1)) and are_whole(C, is_form=True)
+    return has_unit_signs(manifold) and are_whole(C, is_form=True)
 
 
 def least_rank_value(answer: Answer, manifold: Manifold, C: AnyStorage) -> float:

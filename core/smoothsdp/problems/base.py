@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from scipy import sparse
 
-from smoothsdp.arrays import Array, is_complex
+from smoothsdp.arrays import Array, Reals, is_complex
 from smoothsdp.errors import InvalidProblem, inside
 from smoothsdp.formats.content import Program
 from smoothsdp.formats.hints import FileOptions
@@ -22,7 +22,17 @@ from smoothsdp.low_rank import LowRank
 from smoothsdp.options import Fields, SolverOptions
 from smoothsdp.problems.answers import require_nodes
 from smoothsdp.problems.footprint import predicted_bytes
-from smoothsdp.result import Answer, Block, Description, Input, Notice, Result, Rounding, Theory
+from smoothsdp.result import (
+    Answer,
+    Block,
+    Description,
+    Input,
+    Notice,
+    Result,
+    Rounding,
+    Search,
+    Theory,
+)
 from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.judge import measures, status
 from smoothsdp.solver.judge.canonical import canonical
@@ -84,6 +94,7 @@ class Found:
     warnings: list[Notice]
     """Beyond those of the reading."""
     rounding_seconds: float
+    search: Search | None = None
 
 
 class Problem(Fields, ABC):
@@ -128,6 +139,15 @@ class Problem(Fields, ABC):
         return None
 
     @property
+    def is_over_signs(self) -> bool:
+        """Whether the problem itself is to choose the signs s with the least sᵀCs."""
+        return False
+
+    def answer_at(self, signs: Reals) -> Answer:
+        """For a problem over signs."""
+        return Answer(x=signs)
+
+    @property
     def has_whole_values(self) -> bool:
         """Whether every answer's value is a whole number, which `evaluate` finds exactly."""
         return False
@@ -154,14 +174,16 @@ class Problem(Fields, ABC):
 
     def rounding_share(self) -> float:
         """The share of a time limit that is kept for the rounding."""
-        return 0.1
+        return 0.5 if self.options.exact else 0.1
 
     def round(self, relaxed: Relaxed) -> Rounding | None:
-        if not (answers := self.answers(relaxed)):
-            return None
-        value, ratio = self.evaluate(answers[0]), self.guarantee(relaxed.sdp)
-        if self._labels is not None and answers[0].x is not None:
-            answers[0].nodes = self._labels
+        answers = self.answers(relaxed)
+        return self.rounding_of(*answers, relaxed) if answers else None
+
+    def rounding_of(self, best: Answer, before_polish: Answer, relaxed: Relaxed) -> Rounding:
+        value, ratio = self.evaluate(best), self.guarantee(relaxed.sdp)
+        if self._labels is not None and best.x is not None:
+            best.nodes = self._labels
         gap, tolerance = status.Gap(value, relaxed.bound), relaxed.options.tolerance
         precision = measures.precision(relaxed.sdp, np.linalg.norm(relaxed.Y, axis=1))
         return Rounding(
@@ -169,11 +191,11 @@ class Problem(Fields, ABC):
             gap=gap.width,
             is_optimal=status.is_best(gap, tolerance, self.has_whole_values, precision),
             is_exact=status.is_exactly_best(gap, self.has_whole_values),
-            value_before_polish=self.evaluate(answers[1]),
+            value_before_polish=self.evaluate(before_polish),
             # The theorems are about a random rounding at the optimum. They are claimed only of
             # one that has been seen to keep them.
             guarantee=ratio if ratio and value >= ratio * relaxed.bound else None,
-            **dict(answers[0]),
+            **dict(best),
         )
 
     @classmethod
@@ -194,6 +216,12 @@ class Problem(Fields, ABC):
             reading.limits.check_seconds(getattr(options, name), f"options.{name}")
         counts = _counts(getattr(self, self.main_input))  # The check may fill in a triangle.
         self.check(FieldReading(reading, self.main_input))
+        if options.exact and not self.is_over_signs:
+            raise InvalidProblem(
+                "the exact search needs an answer of signs or of 0 and 1: kind maxcut, qubo, ising, "
+                "z2_sync, communities or cut_norm, or a real sdp with only a unit diagonal",
+                "options.exact",
+            )
         manifold = self.manifold()
         self._input = Input(
             filename=reading.filenames.get(self.main_input),

@@ -21,6 +21,7 @@ def failures(
     if bound is None:
         yield "rounding: it has a gap, but there is no bound"
         return
+    bound = result.search.bound if result.search else bound
     try:
         value = problem.evaluate(rounding)
         problem.require_labels(rounding)

@@ -3,15 +3,15 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal, Protocol
 
 from smoothsdp.arrays import Array
 
 Phase = Literal[
     "starting", "warm_up", "trust_regions", "interior_point", "spectral",
-    "certificate", "rounding", "done",
+    "certificate", "rounding", "search", "done",
 ]  # fmt: skip
 
 
@@ -25,6 +25,13 @@ class Progress:
     gradient_norm: float
     gap: float
     """The latest estimate of the relative gap. It proves nothing."""
+    bound: float | None = None
+    nodes: int | None = None
+    """In the phase `search`, where `objective` is the best answer's value and the gap is proven."""
+
+
+Parcel = dict[str, Any]
+"""A part of an exact search, or all of it, in plain values and arrays."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,8 @@ class Iterate:
     """Those of an augmented Lagrangian, if there is one."""
     method: str = ""
     """`interior_point` or `spectral`, if one of those made it."""
+    search: Callable[[], Parcel] | None = None
+    """Packs where an exact search stood. That takes a while, and is seldom needed."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,19 @@ class Allowance:
     nanoseconds: float = math.inf
 
 
+class Crew(Protocol):
+    """Other workers, to which an exact search may lend open nodes. It asks many times a second."""
+
+    def vacancies(self) -> int:
+        """How many parcels would find a worker now."""
+
+    def lend(self, parcel: Parcel) -> str:
+        """Returns a key, which `returns` must give back in bounded time."""
+
+    def returns(self) -> Iterable[tuple[str, str, Parcel | None]]:
+        """Each key that is due, its worker's name, and what became of the parcel. None if lost."""
+
+
 @dataclass
 class Control:
     """The solver consults this between short pieces of work."""
@@ -66,6 +88,9 @@ class Control:
     """Gets each new point, whose arrays nothing changes afterwards."""
 
     allowance: Allowance = field(default_factory=Allowance)
+    memory: float = 4 * 2**30
+    """The bytes that an exact search plans with."""
+    crew: Crew | None = None
 
     def spend(self, nanoseconds: float) -> None:
         self.allowance.nanoseconds -= nanoseconds

@@ -100,7 +100,14 @@ class Communities(Problem):
                 f"the core, {remedy}"
             )
             relaxed.warnings.append(Notice(code="core_not_split", message=message))
-        return sides(self.graph, best * best[0]), sides(self.graph, first * first[0])
+        return self.answer_at(best * best[0]), self.answer_at(first * first[0])
+
+    def answer_at(self, signs: Reals) -> Answer:
+        return sides(self.graph, signs)
+
+    @property
+    def is_over_signs(self) -> bool:
+        return True
 
     def evaluate(self, answer: Answer) -> float:
         return _value(self._adjacency, self.model, signs_in(self.graph, answer))

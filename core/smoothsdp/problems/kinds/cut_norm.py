@@ -69,12 +69,16 @@ class CutNorm(Problem):
         return Sdp(cost, self.manifold(), factor=-1 / 8, error=error)
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
-        def answer(signs: Reals) -> Answer:
-            x, y = np.split(signs, [self.A.shape[0] + 1])
-            return Answer(rows=np.flatnonzero(x != x[-1]), columns=np.flatnonzero(y != y[-1]))
-
         found = relaxed.to_signs(candidates=self._krivine(relaxed) if self._has_krivine else None)
-        return answer(found.best), answer(found.before_polish)
+        return self.answer_at(found.best), self.answer_at(found.before_polish)
+
+    def answer_at(self, signs: Reals) -> Answer:
+        x, y = np.split(signs, [self.A.shape[0] + 1])
+        return Answer(rows=np.flatnonzero(x != x[-1]), columns=np.flatnonzero(y != y[-1]))
+
+    @property
+    def is_over_signs(self) -> bool:
+        return True
 
     @property
     def _has_krivine(self) -> bool:

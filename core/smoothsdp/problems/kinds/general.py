@@ -10,7 +10,7 @@ from smoothsdp.errors import InvalidProblem, inside
 from smoothsdp.inputs.matrices import AnyStorage, CostMatrix
 from smoothsdp.inputs.reading import TAKES_FILE, FieldReading, Reading
 from smoothsdp.inputs.symmetry import Symmetrize, symmetric_cost
-from smoothsdp.problems.answers import has_whole_form, least_rank_value
+from smoothsdp.problems.answers import has_unit_signs, has_whole_form, least_rank_value
 from smoothsdp.problems.base import Example, Problem
 from smoothsdp.problems.constraints import Constraints, Linear, manifold_of
 from smoothsdp.problems.entrywise import EntryBounds, check_names
@@ -147,12 +147,20 @@ class GeneralSdp(Problem):
         return Sdp(as_cost(self._cost), self.manifold(), is_sum_of_squares=self.C is None)
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer] | None:
-        if any(isinstance(each, Linear | EntryBounds) for each in self.constraints or []):
+        if self._has_own_constraints:
             return None
         found = relaxed.round()
         best, first = Answer(x=found.best), Answer(x=found.before_polish)
         # Under ill-conditioned constraints, roundoff can outweigh what the polish gains.
         return (min if self.sense == "min" else max)(best, first, key=self.evaluate), first
+
+    @property
+    def _has_own_constraints(self) -> bool:
+        return any(isinstance(each, Linear | EntryBounds) for each in self.constraints or [])
+
+    @property
+    def is_over_signs(self) -> bool:
+        return has_unit_signs(self._manifold) and not self._has_own_constraints
 
     @property
     def has_whole_values(self) -> bool:

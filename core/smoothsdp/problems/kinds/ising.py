@@ -89,11 +89,15 @@ class Ising(Problem):
         return Sdp(cost, self.manifold(), self.offset, sign, error)
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
-        def answer(signs: Reals) -> Answer:
-            return Answer(x=np.where(signs[:-1] == signs[-1], 1, -1))
-
         found = relaxed.to_signs()
-        return answer(found.best), answer(found.before_polish)
+        return self.answer_at(found.best), self.answer_at(found.before_polish)
+
+    def answer_at(self, signs: Reals) -> Answer:
+        return Answer(x=np.where(signs[:-1] == signs[-1], 1, -1))
+
+    @property
+    def is_over_signs(self) -> bool:
+        return True
 
     @property
     def has_whole_values(self) -> bool:

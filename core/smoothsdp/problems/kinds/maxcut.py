@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from smoothsdp.arrays import exact_sum
+from smoothsdp.arrays import Reals, exact_sum
 from smoothsdp.inputs.graphs import Graph
 from smoothsdp.problems.answers import are_whole, sides, signs_in
 from smoothsdp.problems.base import Example, Problem
@@ -44,7 +44,14 @@ class MaxCut(Problem):
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
         # With whole weights a cut is whole too, so the bound can be rounded down.
         found = relaxed.to_signs(math.floor(relaxed.bound) if self.has_whole_values else None)
-        return sides(self.graph, found.best), sides(self.graph, found.before_polish)
+        return self.answer_at(found.best), self.answer_at(found.before_polish)
+
+    def answer_at(self, signs: Reals) -> Answer:
+        return sides(self.graph, signs)
+
+    @property
+    def is_over_signs(self) -> bool:
+        return True
 
     @property
     def has_whole_values(self) -> bool:

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from smoothsdp.arrays import inner, is_complex
+from smoothsdp.arrays import Reals, inner, is_complex
 from smoothsdp.errors import InvalidProblem
 from smoothsdp.inputs.matrices import CostMatrix
 from smoothsdp.inputs.reading import FieldReading
@@ -41,6 +41,13 @@ class _UnitSync(Problem):
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
         found, dtype = relaxed.round(), complex if self.has_phases else np.int64
         return Answer(x=found.best.astype(dtype)), Answer(x=found.before_polish.astype(dtype))
+
+    def answer_at(self, signs: Reals) -> Answer:
+        return Answer(x=signs.astype(np.int64))
+
+    @property
+    def is_over_signs(self) -> bool:
+        return not self.has_phases
 
     @property
     def has_whole_values(self) -> bool:

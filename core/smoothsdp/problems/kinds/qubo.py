@@ -64,11 +64,15 @@ class Qubo(Problem):
         return Sdp(cost, self.manifold(), float(sums.sum() / 4 + self.offset), sign / 4, error)
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
-        def answer(signs: Reals) -> Answer:
-            return Answer(x=(signs[:-1] == signs[-1]).astype(np.int64))
-
         found = relaxed.to_signs()
-        return answer(found.best), answer(found.before_polish)
+        return self.answer_at(found.best), self.answer_at(found.before_polish)
+
+    def answer_at(self, signs: Reals) -> Answer:
+        return Answer(x=(signs[:-1] == signs[-1]).astype(np.int64))
+
+    @property
+    def is_over_signs(self) -> bool:
+        return True
 
     @property
     def has_whole_values(self) -> bool:

@@ -41,7 +41,7 @@ def round_to_signs(
     """
     first = _best_hyperplane(cost, Y, generator, control)
     if candidates is not None:
-        first = min(first, _best_column(cost, candidates), key=lambda signs: value_of(cost, signs))
+        first = min(first, best_column(cost, candidates), key=lambda signs: value_of(cost, signs))
     if _PREPARATION * cost.work / 1e9 > max(control.seconds_left(), 0.1):
         return Signs(first * first[0], first * first[0])
     annealer = annealer_for(cost, generator, control)
@@ -67,10 +67,10 @@ def _best_hyperplane(
         for batch in range(_HYPERPLANES // _HYPERPLANES_AT_ONCE)
         if batch == 0 or not control.expired()
     )
-    return min((_best_column(cost, batch) for batch in batches), key=lambda s: value_of(cost, s))
+    return min((best_column(cost, batch) for batch in batches), key=lambda s: value_of(cost, s))
 
 
-def _best_column(cost: Cost, columns: Reals) -> Reals:
+def best_column(cost: Cost, columns: Reals) -> Reals:
     sides = np.copysign(1.0, columns)
     best: Reals = sides[:, np.einsum("ij,ij->j", sides, cost.apply(sides)).argmin()].copy()
     return best

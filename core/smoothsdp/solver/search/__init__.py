@@ -1,0 +1,1 @@
+"""Branch and bound for min sᵀCs over signs s, on bounds from the relaxation with cuts."""
