@@ -6,6 +6,9 @@ from pytest import approx  # noqa: PT013
 
 import smoothsdp
 from smoothsdp.solver import methods
+from smoothsdp.solver.candidate import Candidate
+from smoothsdp.solver.certificate.bounds import best_dual
+from smoothsdp.solver.certificate.enclosures import Enclosures
 from smoothsdp.solver.interior import null_space, sparse_schur, work
 from smoothsdp.solver.interior.work import Needs
 from support import families
@@ -146,3 +149,26 @@ def test_the_path_shows_a_limit_on_the_trace(seed, is_complex):
     assert largest <= result.certificate.trace_bound < np.inf
     result.certificate.trace_bound = 0.9 * largest
     assert "trace_bound" in smoothsdp.verify(problem, result).failures[0]
+
+
+@fields
+def test_an_earlier_dual_makes_up_for_an_S_that_is_not_quite_semidefinite(is_complex):
+    rng, n = np.random.default_rng(2), 6
+    V, A = gaussian(rng, (n, n), is_complex), gaussian(rng, (3, n, n), is_complex)
+    C, A = V @ V.conj().T + np.eye(n), A + A.conj().swapaxes(1, 2)
+    constraints = {"type": "linear", "A": A, "b": np.trace(A, axis1=1, axis2=2).real}
+    result = verified({"C": C, "constraints": constraints})
+    sdp = smoothsdp.validate(C=C, constraints=constraints).relax()
+    y = 1.001 * result.certificate.multipliers / sdp.scale
+    point = Candidate(sdp.scaled_cost, sdp.manifold, result.Y, y)
+
+    def lowest(y):
+        return np.linalg.eigvalsh(C / sdp.scale - np.tensordot(y, A, 1))[0]
+
+    enclosures = Enclosures(sdp, is_brief=True)
+    enclosures.offer_dual(y)
+    assert (lowest(y) < 0, enclosures.best(point)) == (True, (np.inf, None))
+    enclosures.offer_dual(y / 2)
+    dual = best_dual(point, lowest(y) * (1 + 1e-6), enclosures)
+    assert (dual.lambda_min, lowest(dual.multipliers) >= 0) == (0, True)
+    assert 0.99 * result.objective < dual.bound(sdp, np.inf) <= result.objective

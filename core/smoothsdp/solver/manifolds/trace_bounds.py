@@ -24,7 +24,7 @@ from smoothsdp.solver.linalg.roundoff import gamma
 _MAX_RANK = 16
 _LEAST_STEPS, _MAX_STEPS = 20, 400
 # The work that a brief search may do, and a thorough one.
-_BRIEF_NANOSECONDS, _NANOSECONDS = 1e7, 1e9
+_BRIEF_NANOSECONDS, _NANOSECONDS = 3e6, 1e9
 # The calls in one step of least squares take so many nanoseconds.
 _STEP_NANOSECONDS = 1e5
 # Up to so many constraints a dense factor is quicker, with this added to its diagonal.

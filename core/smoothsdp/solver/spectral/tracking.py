@@ -1,5 +1,7 @@
 """The positive part of a Hermitian matrix that changes a little from step to step."""
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
@@ -86,7 +88,9 @@ def _ritz(basis: Array, products: Array) -> tuple[Reals, Array, Array]:
 
 def _orthonormal(directions: Array, V: Array) -> Array:
     """A basis of their part that is orthogonal to V. A second pass repairs the roundoff."""
-    potrf, trtri = (linalg.get_lapack_funcs(name, (directions,)) for name in ("potrf", "trtri"))
+    lapack, is_real = linalg.lapack, np.isrealobj(directions)
+    potrf: Any = lapack.dpotrf if is_real else lapack.zpotrf
+    trtri: Any = lapack.dtrtri if is_real else lapack.ztrtri
     for _ in range(2):
         directions = directions - V @ (hermitian(V) @ directions)
         gram = hermitian(directions) @ directions
