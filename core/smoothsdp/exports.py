@@ -88,6 +88,8 @@ def answer_table(result: Result) -> dict[str, Array]:
             name, values = field, getattr(answer, field)
     nodes = answer.nodes if answer else None
     table = {"index": np.arange(len(values))} if nodes is None else {"node": nodes}
+    if answer and answer.translations is not None:
+        table |= dict(zip("xyz", answer.translations.T, strict=False))
     for place in np.ndindex(values.shape[1:]):
         heading, column = "_".join(map(str, (name, *place))), values[:, *place]
         if is_complex(values):

@@ -45,6 +45,7 @@ class AsyncClient:
     job = _awaited(Flows.job)
     wait = _awaited(Flows.wait)
     result = _awaited(Flows.result)
+    answer = _awaited(Flows.answer)
     jobs = _awaited(Flows.jobs)
     cancel = _awaited(Flows.cancel)
     delete = _awaited(Flows.delete)

@@ -50,6 +50,7 @@ class Client:
     job = _blocking(Flows.job)
     wait = _blocking(Flows.wait)
     result = _blocking(Flows.result)
+    answer = _blocking(Flows.answer)
     jobs = _blocking(Flows.jobs)
     cancel = _blocking(Flows.cancel)
     delete = _blocking(Flows.delete)

@@ -116,6 +116,11 @@ class Flows:
         response = yield from self._call("GET", f"{_path(job)}/result.npz")
         return Result.load(io.BytesIO(response.content))
 
+    def answer(self, job: Job | str, format: str = "csv") -> Flow[bytes]:
+        """An ended job's answer as a file: `csv`, or for a pose graph `g2o` or `tum`."""
+        response = yield from self._call("GET", f"{_path(job)}/answer.{quote(format, safe='')}")
+        return response.content
+
     def jobs(self, state: str | None = None, limit: int = 50) -> Flow[list[Job]]:
         """The newest first."""
         jobs: list[Job] = []

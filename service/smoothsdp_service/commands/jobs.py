@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from smoothsdp.verdict import named, of_answer, printable
-from smoothsdp_service.commands.solve import Out, check_out, finish
+from smoothsdp_service.commands.solve import Out, check_kind, check_out, fetched, finish
 from smoothsdp_service.commands.terminal import AsJson, Url, errors_explained, fail
 
 if TYPE_CHECKING:
@@ -54,8 +54,9 @@ def result(
     check_out(out)
     with _connected(context, url) as client:
         job = client.job(_whole_id(client, job_id))
-        found = client.result(job)
-    finish(found, job.input, as_json, out)
+        check_kind(job.kind, out)
+        solved = fetched(client, job, client.result(job), out)
+    finish(solved, as_json, out)
 
 
 @cli.command()

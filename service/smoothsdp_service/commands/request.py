@@ -38,12 +38,15 @@ Settings = Annotated[
 # The formats that hold only one kind of problem.
 _KIND_OF_FORMAT = {
     "g2o": "rotation_sync",
+    "toro": "pose_graph",
     **dict.fromkeys(["sdpa", "sedumi", "cbf"], "sdpa"),
     **dict.fromkeys(["qbsolv", "qplib", "qoblib"], "qubo"),
 }
 
 
-def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
+def build_request(
+    file: Path, fields: dict[str, Any], settings: list[str] | None, *, wants_poses: bool = False
+) -> dict[str, Any]:
     """The names of `fields` may be paths like `options.seed`. Those that are None are left out."""
     from smoothsdp.formats import evident_format
     from smoothsdp.formats.source import Source
@@ -68,6 +71,10 @@ def build_request(file: Path, fields: dict[str, Any], settings: list[str] | None
     if is_whole:
         return request
     usual = "sdp" if "constraints" in request else _KIND_OF_FORMAT.get(found or "")
+    if usual == "rotation_sync" and (
+        wants_poses or request.keys() & {"robust", "priors", "sightings"}
+    ):
+        usual = "pose_graph"
     kind = str(request.setdefault("kind", usual)).lower()
     if kind not in KINDS:
         said = f"there is no kind {kind!r}" if request["kind"] else "say what to solve"

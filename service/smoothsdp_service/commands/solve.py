@@ -4,11 +4,11 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -25,6 +25,7 @@ from smoothsdp_service.commands.terminal import (
 )
 
 if TYPE_CHECKING:
+    from smoothsdp.client import Client
     from smoothsdp.jobs import Job, JobProgress
     from smoothsdp.result import Input, Result
     from smoothsdp.solver.control import Progress
@@ -32,8 +33,18 @@ if TYPE_CHECKING:
 Show = Callable[[str], None]
 Out = Annotated[
     Path | None,
-    typer.Option("--out", "-o", help="Save the result as .npz or .json, or the answer as .csv."),
+    typer.Option(
+        "--out", "-o", help="Save the result as .npz or .json, or the answer as .csv, .g2o or .tum."
+    ),
 ]
+_FOR_POSES = (".g2o", ".tum")
+
+
+class Solved(NamedTuple):
+    result: "Result"
+    read: "Input | None"
+    g2o: Iterable[bytes]
+    """The pieces of that file, if it may be wanted."""
 
 
 def solve(
@@ -66,22 +77,39 @@ def solve(
     if out and out.exists() and file.exists() and out.samefile(file):
         fail(f"--out would overwrite {file}, which is the input")
     with errors_explained(), _status() as show:
-        request = flags.build_request(file, fields, settings)
-        result, read = _solve_there(request, url, show) if url else _solve_here(request, show)
-    finish(result, read, as_json, out)
+        request = flags.build_request(file, fields, settings, wants_poses=_is_for_poses(out))
+        check_kind(str(request.get("kind", "sdp")), out)
+        solved = _solve_there(request, url, show, out) if url else _solve_here(request, show)
+    finish(solved, as_json, out)
 
 
 def check_out(out: Path | None) -> None:
     """Before the solve, whose result would otherwise be lost."""
-    if out and out.suffix.lower() not in (".npz", ".json", ".csv"):
-        fail(f"--out must end in .npz, .json or .csv, and {out} does not")
+    if out and out.suffix.lower() not in (".npz", ".json", ".csv", *_FOR_POSES):
+        fail(f"--out must end in .npz, .json, .csv, .g2o or .tum, and {out} does not")
     if out and (not out.parent.is_dir() or out.is_dir()):
         fail(f"--out must be a file in a folder that exists, and {out} is none")
 
 
-def finish(result: "Result", read: "Input | None", as_json: bool, out: Path | None) -> None:
+def check_kind(kind: str, out: Path | None) -> None:
+    if _is_for_poses(out) and kind.strip().lower() != "pose_graph":
+        fail(f"--out {out} is for the kind pose_graph, and this is {kind}; save it as .csv")
+
+
+def _is_for_poses(out: Path | None) -> bool:
+    return bool(out and out.suffix.lower() in _FOR_POSES)
+
+
+def fetched(client: "Client", job: "Job", result: "Result", out: Path | None) -> Solved:
+    """Only the service has the problem, which a g2o file repeats."""
+    is_wanted = out and out.suffix.lower() == ".g2o"
+    return Solved(result, job.input, [client.answer(job, "g2o")] if is_wanted else [])
+
+
+def finish(solved: Solved, as_json: bool, out: Path | None) -> None:
     from smoothsdp.exports import json_pieces
 
+    result, read = solved.result, solved.read
     if as_json:
         sys.stdout.buffer.writelines([*json_pieces(result), b"\n"])
     else:
@@ -89,7 +117,7 @@ def finish(result: "Result", read: "Input | None", as_json: bool, out: Path | No
         if result.rounding:
             print_head(result)
     if out:
-        _save(result, out)
+        _save(solved, out)
     if not as_json:
         what = "the answer" if result.rounding else "Y"
         advice = f"To save {what}, add --out answer.csv; for the whole result, --out result.npz."
@@ -97,19 +125,27 @@ def finish(result: "Result", read: "Input | None", as_json: bool, out: Path | No
     raise typer.Exit(exit_code(result.summary()))
 
 
-def _save(result: "Result", out: Path) -> None:
+def _save(solved: Solved, out: Path) -> None:
     from smoothsdp.exports import csv_pieces, json_pieces
 
     # One Ctrl-C leaves no half of a file.
     with errors_explained(), _interrupted(), out.open("wb") as file:
         if (suffix := out.suffix.lower()) == ".npz":
-            result.save(file)
+            solved.result.save(file)
+        elif suffix == ".tum":
+            from smoothsdp.trajectories import tum_pieces  # It loads the solver.
+
+            file.writelines(tum_pieces(solved.result))
+        elif suffix == ".g2o":
+            file.writelines(solved.g2o)
         else:
-            file.writelines((json_pieces if suffix == ".json" else csv_pieces)(result))
+            file.writelines((json_pieces if suffix == ".json" else csv_pieces)(solved.result))
 
 
-def _solve_here(request: dict[str, Any], show: Show) -> tuple["Result", "Input | None"]:
+def _solve_here(request: dict[str, Any], show: Show) -> Solved:
     import smoothsdp
+    from smoothsdp.problems.kinds.pose_graph import PoseGraph
+    from smoothsdp.trajectories import g2o_pieces
 
     problem, cancel = smoothsdp.validate(request), threading.Event()
     show("starting; the first solve after installing compiles for a minute")
@@ -121,10 +157,12 @@ def _solve_here(request: dict[str, Any], show: Show) -> tuple["Result", "Input |
             hold_on()
             show(_line(progress))
 
-        return smoothsdp.solve(problem, on_progress=watch, cancel=cancel), problem.input
+        result = smoothsdp.solve(problem, on_progress=watch, cancel=cancel)
+    g2o = g2o_pieces(problem, result) if isinstance(problem, PoseGraph) else ()
+    return Solved(result, problem.input, g2o)
 
 
-def _solve_there(request: dict[str, Any], url: str, show: Show) -> tuple["Result", "Input | None"]:
+def _solve_there(request: dict[str, Any], url: str, show: Show, out: Path | None) -> Solved:
     from smoothsdp.client import Client
 
     with Client(url, retries=4) as client:
@@ -138,7 +176,7 @@ def _solve_there(request: dict[str, Any], url: str, show: Show) -> tuple["Result
                 if cancel.is_set() and not job.cancel_requested:
                     client.cancel(job)
 
-            return client.result(job, on_progress=watch), job.input
+            return fetched(client, job, client.result(job, on_progress=watch), out)
 
 
 def _line(progress: "Progress | JobProgress") -> str:

@@ -15,8 +15,8 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 16, 16, 42
 
 
 class Drawing:
-    def __init__(self, label: str) -> None:
-        box = f"0 0 {WIDTH} {HEIGHT}"
+    def __init__(self, label: str, height: float = HEIGHT) -> None:
+        box = f"0 0 {WIDTH} {height:.0f}"
         self._root = ElementTree.Element(
             "svg", {"viewBox": box, "role": "img", "aria-label": label}
         )
@@ -28,6 +28,12 @@ class Drawing:
         if text:
             holder = element if tag == "text" else ElementTree.SubElement(element, "title")
             holder.text = re.sub(r"[\0-\x1f]", " ", text)
+
+    def segments(self, style: str, places: Array) -> None:
+        """One path through the points of each row. A row of one point is a dot."""
+        rows = (" ".join(f"{x:.1f},{y:.1f}" for x, y in row) for row in places.tolist())
+        if len(places):
+            self.add("path", style, d="".join(f"M{row}h0" for row in rows))
 
     def markup(self) -> Markup:
         return Markup(ElementTree.tostring(self._root, "unicode"))

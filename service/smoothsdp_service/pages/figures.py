@@ -7,8 +7,11 @@ import numpy as np
 from markupsafe import Markup
 
 from smoothsdp.arrays import Array, Sparse
+from smoothsdp.problems.base import Problem
+from smoothsdp.problems.kinds.pose_graph import PoseGraph
 from smoothsdp.result import Result, Sample
 from smoothsdp_service.pages.drawing import HEIGHT, WIDTH, Chart, Drawing, cells
+from smoothsdp_service.pages.maps import trajectory
 
 _MOST_POINTS, _MOST_CELLS_A_SIDE = 1500, 48
 _MOST_NODES, _MOST_EDGES, _MOST_NAMES = 150, 1200, 40
@@ -68,14 +71,17 @@ def _corner(result: Result) -> Figure | None:
     return _figure(caption, cells("X", X * (part[:, None] == part)))
 
 
-def picture(result: Result, adjacency: Sparse | None) -> Figure | None:
-    """`adjacency` and Y may be missing or empty, where they are too large to load for a page."""
+def picture(result: Result, problem: Problem | None) -> Figure | None:
+    """The problem and Y may be missing or empty, where they are too large to load for a page."""
     if result.ray:
         return None
     if (answer := result.rounding) is None:
         return _corner(result)
     if answer.assignment is not None and answer.nodes is not None:
+        adjacency = dict(problem)["graph"].adjacency if problem else None
         return _sides(answer.assignment, answer.nodes, adjacency)
+    if answer.translations is not None:
+        return _figure(*trajectory(answer, problem if isinstance(problem, PoseGraph) else None))
     if answer.rows is not None and answer.columns is not None:
         return _submatrix(answer.rows, answer.columns)
     if answer.components is not None:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from smoothsdp.exports import answer_head
-from smoothsdp.inputs.graphs import WeightedGraph
 from smoothsdp.jobs import Job, JobState
 from smoothsdp.verdict import verdict
 from smoothsdp_service.backend import Backend
@@ -37,16 +36,16 @@ def report(record: JobRecord, backend: Backend) -> dict[str, Any]:
     if not record.summary:
         course = figures.convergence(backend.jobs.history(record.id))
         return {"job": shown(record), "figures": [course] if course else []}
-    adjacency, artifacts = None, backend.artifacts
+    problem, artifacts = None, backend.artifacts
     with stored_result(record, backend) as name:
         with_Y = not record.summary.rounding and _is_small(backend, record.id, name)
         result = artifacts.load_result(record.id, name, with_Y=with_Y)
-        has_sides = result.rounding and result.rounding.assignment is not None
-        if has_sides and _is_small(backend, record.id, PROBLEM):
-            graph: WeightedGraph = dict(artifacts.load_problem(record.id))["graph"]
-            adjacency = graph.adjacency
+        answer = result.rounding
+        has_graph = answer and (answer.assignment is not None or answer.translations is not None)
+        if has_graph and _is_small(backend, record.id, PROBLEM):
+            problem = artifacts.load_problem(record.id)
     drawn = [
-        figures.picture(result, adjacency),
+        figures.picture(result, problem),
         figures.convergence(result.stats.history, result.certificate.relative_gap),
         figures.spectrum(result.theory.singular_values, result.theory.numerical_rank),
     ]

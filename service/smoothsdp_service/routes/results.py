@@ -9,7 +9,9 @@ from fastapi.responses import StreamingResponse
 
 from smoothsdp.exports import csv_pieces, json_pieces
 from smoothsdp.jobs import JobState
+from smoothsdp.problems.kinds.pose_graph import PoseGraph
 from smoothsdp.result import Result
+from smoothsdp.trajectories import g2o_pieces, tum_pieces
 from smoothsdp_service.auth import UNAUTHORIZED
 from smoothsdp_service.backend import Backend, TheBackend
 from smoothsdp_service.errors import documented
@@ -23,6 +25,10 @@ router = APIRouter(
 _NO_RESULT = documented(
     {409: "The job has no result: it has not ended, it failed, or it never started."}
 )
+_OF_POSES = {
+    200: {"content": {"text/plain": {"schema": {"type": "string"}}}},
+    **documented({409: "The job is no `pose_graph`, or it has no result."}),
+}
 _BINARY = "application/octet-stream"
 
 
@@ -65,6 +71,38 @@ def get_answer_csv(record: TheRecord, backend: TheBackend) -> Response:
         result = backend.artifacts.load_result(record.id, name, with_Y=with_Y)
     headers = {"Content-Disposition": f'attachment; filename="{record.id}.csv"'}
     return StreamingResponse(csv_pieces(result), headers=headers, media_type="text/csv")
+
+
+@router.get("/jobs/{id}/answer.g2o", response_class=Response, responses=_OF_POSES)
+def get_answer_g2o(record: TheRecord, backend: TheBackend) -> Response:
+    """For a `pose_graph`: the graph with its solved vertices, and its outliers as comments."""
+    with _stored_poses(record, backend) as result:
+        problem = backend.artifacts.load_problem(record.id)
+    assert isinstance(problem, PoseGraph)
+    return _text_file(g2o_pieces(problem, result), f"{record.id}.g2o")
+
+
+@router.get("/jobs/{id}/answer.tum", response_class=Response, responses=_OF_POSES)
+def get_answer_tum(record: TheRecord, backend: TheBackend) -> Response:
+    """For a `pose_graph`: a line `id x y z qx qy qz qw` for each pose."""
+    with _stored_poses(record, backend) as result:
+        return _text_file(tum_pieces(result), f"{record.id}.tum")
+
+
+@contextmanager
+def _stored_poses(record: JobRecord, backend: Backend) -> Iterator[Result]:
+    if record.kind != "pose_graph":
+        raise HTTPException(
+            409,
+            f"only a pose_graph has poses, and this job's kind is {record.kind}; see answer.csv",
+        )
+    with stored_result(record, backend) as name:
+        yield backend.artifacts.load_result(record.id, name, with_Y=False)
+
+
+def _text_file(pieces: Iterator[bytes], name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return StreamingResponse(pieces, headers=headers, media_type="text/plain")
 
 
 @contextmanager
