@@ -71,8 +71,11 @@ class Crew(Protocol):
     def lend(self, parcel: Parcel) -> str:
         """Returns a key, which `returns` must give back in bounded time."""
 
-    def returns(self) -> Iterable[tuple[str, str, Parcel | None]]:
-        """Each key that is due, its worker's name, and what became of the parcel. None if lost."""
+    def returns(self, is_idle: bool) -> Iterable[tuple[str, str, Parcel | None]]:
+        """Each key that is due, its worker's name, and what became of the parcel. None if lost.
+
+        A search `is_idle` when all its open nodes are lent, and then wants some back soon.
+        """
 
 
 @dataclass

@@ -62,7 +62,8 @@ class BranchAndBound:
                 self._visit(pool.take(_NODES_A_THREAD * (self._threads - 1) + 1), team)
                 if control.crew:
                     self._trade(control.crew)
-                self.is_full |= pool.bytes > _FULL * control.memory
+                held = pool.bytes + sum(node.bytes for node in self._away())
+                self.is_full |= held > _FULL * control.memory
                 on_step()
         self._pool.add(self._unclosed(pool.take(len(pool))))
 
@@ -93,7 +94,7 @@ class BranchAndBound:
         pool = self._pool
         if not pool and self._lent:
             time.sleep(_WAIT_SECONDS)
-        for key, helper, parcel in crew.returns():
+        for key, helper, parcel in crew.returns(is_idle=not pool):
             lent = self._lent.pop(key)
             if parcel is None:
                 pool.add(lent)
