@@ -189,7 +189,7 @@ def metric(client, name):
     return next(float(line.split()[-1]) for line in lines if line.startswith(f"smoothsdp_{name} "))
 
 
-def ended(client, job_id):
+def ended(client, job_id, seconds=120):
     """The job, once it has ended, whatever fails meanwhile."""
 
     def look():
@@ -197,4 +197,4 @@ def ended(client, job_id):
             job = client.job(job_id, wait=10)
             return job.get("finished_at") and job
 
-    return eventually(look)
+    return eventually(look, seconds)

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import httpx
+import numpy as np
 import psutil
 import redis
 
@@ -155,6 +156,19 @@ def find_parts(server, word):
             if not is_gone(child) and word in (child.name(), *child.cmdline()[-1:]):
                 found.append(child)
     return found
+
+
+def worker_of(server, job_id):
+    """The worker that began the job last, by the log of `serve`."""
+    lines = [line for line in server.log.read_text().splitlines() if '"started, attempt' in line]
+    pid = [entry["process"] for entry in map(json.loads, lines) if entry["job_id"] == job_id][-1]
+    return psutil.Process(pid)
+
+
+def search_request(n, **options):
+    """An exact cut of a complete graph with weights of ±1. At 150 nodes it takes many minutes."""
+    weights = np.sign(graphs.symmetric_normal(n)) * (1 - np.eye(n))
+    return {"kind": "maxcut", "graph": weights.tolist(), "options": {"exact": True} | options}
 
 
 def busy_request(seconds):

@@ -4,6 +4,8 @@ import signal
 
 import pytest
 
+import smoothsdp
+from support.machines import ended, metric
 from support.processes import (
     TINY,
     Processes,
@@ -11,7 +13,9 @@ from support.processes import (
     eventually,
     find_parts,
     is_gone,
+    search_request,
     slow_request,
+    worker_of,
 )
 
 SETTINGS = {"lease_seconds": 2, "checkpoint_seconds": 0.2}
@@ -22,6 +26,14 @@ SOLVE = "smoothsdp_worker.solve_child"
 def served(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("faults")) as processes:
         yield processes.serve(**SETTINGS)
+
+
+@pytest.fixture(scope="module")
+def two_workers(tmp_path_factory):
+    with Processes(tmp_path_factory.mktemp("two")) as processes:
+        server, client = processes.serve("--workers", 2, threads=1, **SETTINGS)
+        eventually(lambda: metric(client, "workers") == 2)
+        yield server, client
 
 
 def accept_jobs(client):
@@ -79,22 +91,45 @@ def test_everything_is_killed_at_once(processes):
     assert job["summary"]["stats"]["resumed_seconds"] > 0
 
 
-def test_a_worker_is_frozen_past_its_lease_and_then_woken(processes):
-    server, client = processes.serve("--workers", 2, **SETTINGS)
-    eventually(lambda: client.get("/health/ready").json()["workers"] == 2)
+def test_a_worker_is_frozen_past_its_lease_and_then_woken(two_workers):
+    server, client = two_workers
     job_id = client.start("rounding", json=busy_request(1.5))
-    log = server.log.read_text
-    (worker,) = [
-        each
-        for each in find_parts(server, "worker")
-        if f'"process": {each.pid}, "message": "started' in log()
-    ]
+    log, worker = server.log.read_text, worker_of(server, job_id)
     worker.suspend()
     job = client.job(job_id, wait=60)
     assert (job["state"], job["attempts"]) == ("succeeded", 2)
     worker.resume()
     eventually(lambda: "so this attempt ends" in log())
     assert finished(client, [job_id]) == job
+
+
+def test_a_search_on_two_workers_loses_no_subtree_with_either(two_workers):
+    server, client = two_workers
+    job_id = client.start("search", json=(request := search_request(150)))
+    folder, owner = client.artifacts / job_id, worker_of(server, job_id)
+    (borrower,) = set(find_parts(server, "worker")) - {owner}
+    eventually(lambda: metric(client, 'parcels_total{outcome="returned"}'))
+    assert client.solve(json=TINY)["status"] == "optimal", "a job that waits goes first"
+    assert "Search" in client.get(f"/jobs/{job_id}/report").text
+
+    eventually(lambda: len(list(folder.glob("parcel-*"))) == 2)  # One in work, and one on offer.
+    borrower.kill()
+    earlier = client.job(job_id)["progress"]
+    for _ in range(2):  # The second checkpoint from now is sure to be younger than that progress.
+        (checkpoint,) = folder.glob("checkpoint-*.npz")
+        saved = checkpoint.stat().st_mtime_ns
+        eventually(lambda: checkpoint.stat().st_mtime_ns != saved)  # noqa: B023
+    owner.kill()
+    client.post(f"/jobs/{job_id}/cancel")
+    job = ended(client, job_id)
+    search = job["summary"]["search"]
+    assert (job["attempts"], search["status"], search["workers"]) == (2, "cancelled", 2)
+    assert search["nodes"] >= earlier["nodes"]
+    assert job["progress"]["bound"] == search["bound"] <= earlier["bound"]
+    eventually(lambda: len(list(folder.iterdir())) == 2)
+    result = smoothsdp.Result.load(*folder.glob("result-*.npz"))
+    assert result.search.tree
+    assert smoothsdp.verify(request, result).failures == []
 
 
 def test_a_redis_that_hangs_gets_503_and_leaves_nothing(served):

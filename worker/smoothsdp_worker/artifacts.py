@@ -1,4 +1,4 @@
-"""Problems, checkpoints and results, as files in their job's folder."""
+"""Problems, checkpoints, parcels and results, as files in their job's folder."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from smoothsdp.limits import Limits
 from smoothsdp.problems import from_document
 from smoothsdp.problems.base import Problem
 from smoothsdp.result import Result
-from smoothsdp.solver.control import Checkpoint, Iterate
+from smoothsdp.solver.control import Checkpoint, Iterate, Parcel
 from smoothsdp_worker.disk import Reserve
 from smoothsdp_worker.folders import Folders, as_os_error
 from smoothsdp_worker.records import PROBLEM
@@ -47,6 +47,13 @@ class ArtifactStore(Folders):
         content = self._read(job_id, name, "checkpoint")
         search = (lambda: content["search"]) if content.get("search") else None
         return Checkpoint(Iterate(**content["iterate"], search=search), content["seconds"])
+
+    def save_parcel(self, job_id: str, name: str, parcel: Parcel) -> None:
+        with self.writing(job_id, name, is_fleeting=True) as file:
+            archive.write(file, "parcel", parcel, {})
+
+    def load_parcel(self, job_id: str, name: str) -> Parcel:
+        return self._read(job_id, name, "parcel")
 
     def save_result(self, job_id: str, token: str, result: Result) -> str:
         name = f"result-{token}.npz"

@@ -17,7 +17,7 @@ from redis import RedisError
 from smoothsdp_worker.connections import cause_in_redis, pool_arguments
 from smoothsdp_worker.logs import about
 from smoothsdp_worker.settings import Settings
-from smoothsdp_worker.store import QUEUE
+from smoothsdp_worker.store import PARCEL_QUEUE, QUEUE
 
 TASK = "smoothsdp.solve"
 
@@ -31,6 +31,7 @@ class Route:
 
 
 SOLVE = Route(TASK, QUEUE)
+PARCEL = Route("smoothsdp.borrow", PARCEL_QUEUE)
 DELIVERY = Route("smoothsdp.deliver", "smoothsdp.webhooks")
 
 
@@ -99,11 +100,12 @@ def make_celery(settings: Settings, route: Route = SOLVE) -> Celery:
     return app
 
 
-def make_worker(app: Celery, pool: str, concurrency: int) -> Any:
+def make_worker(app: Celery, pool: str, concurrency: int, *routes: Route) -> Any:
     signals.setup_logging.connect(lambda **details: None, weak=False)
     # Celery warns root against pickled messages, and only JSON is accepted here.
     warnings.simplefilter("ignore", SecurityWarning)
     return app.Worker(
+        queues=[route.queue for route in routes],
         pool=pool,
         consumer_cls=_EagerConsumer,
         concurrency=concurrency,

@@ -55,6 +55,11 @@ class _SparingFile(io.FileIO):
         return super().write(data)
 
 
+def sparing(file: Path | int, reserve: Reserve) -> IO[bytes]:
+    """Opens it for writing. A write that would take from the reserve raises OSError."""
+    return io.BufferedRandom(_SparingFile(file, reserve))
+
+
 def scratch_file(folder: Path | None, reserve: Reserve | None = None) -> IO[bytes]:
     """A file without a name, which not even a kill can leave behind.
 
@@ -62,7 +67,7 @@ def scratch_file(folder: Path | None, reserve: Reserve | None = None) -> IO[byte
     """
     is_usable = folder and os.access(folder, os.W_OK)
     with tempfile.TemporaryFile(dir=folder if is_usable else None) as file:
-        return io.BufferedRandom(_SparingFile(os.dup(file.fileno()), reserve or Reserve()))
+        return sparing(os.dup(file.fileno()), reserve or Reserve())
 
 
 @contextmanager
@@ -71,7 +76,7 @@ def atomically(path: Path, reserve: Reserve) -> Iterator[IO[bytes]]:
     partial, is_first = path.with_name(f"{path.name}.partial"), not path.parent.exists()
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with io.BufferedRandom(_SparingFile(partial, reserve)) as file:
+        with sparing(partial, reserve) as file:
             yield file
             file.flush()
             _flush_to_drive(file.fileno())

@@ -13,7 +13,7 @@ from redis import RedisError
 
 from smoothsdp.history import History
 from smoothsdp.jobs import JobError, JobProgress
-from smoothsdp.result import Summary
+from smoothsdp.result import Sample, SearchSample, Summary
 from smoothsdp.solver.control import Progress
 from smoothsdp_worker.folders import Folders
 from smoothsdp_worker.leases import Attempt, Lease, Leases
@@ -28,6 +28,8 @@ _TICK_SECONDS = 0.5
 _FIRST_HEARTBEAT_SECONDS = 0.05
 _SUSPEND_SECONDS = 20
 _ABANDON_SECONDS = 2
+# A search is sampled whenever its time has grown by this factor.
+_SAMPLE_SPACING = 1.05
 # Another try would end alike.
 _FINAL_ERRORS = ("out_of_memory", "internal_error", "storage_error")
 
@@ -47,6 +49,7 @@ class Escort:
         self._leases, self._folders, self._stopping = leases, folders, stopping
         self._log = about(attempt.job_id, logging.getLogger(__name__))
         self._began, self._history = time.monotonic(), History()
+        self._search_began, self._next_sample = math.inf, 0.0
         self._progress: Progress | None = None
         self._checkpoint, self._superseded = attempt.checkpoint, attempt.checkpoint
         self._signals: set[str] = set()
@@ -126,7 +129,7 @@ class Escort:
         progress = JobProgress(**asdict(latest)) if latest else None
         delay = self._holding and _delay("its result cannot be saved yet", self._holding)
         try:
-            sample = self._history.note(latest) if latest else None
+            sample = self._sample(latest) if latest else None
             lease = self._leases.heartbeat(self._attempt, progress, sample, self._checkpoint, delay)
         except RedisError:
             return None
@@ -137,6 +140,16 @@ class Escort:
             threading.Thread(target=self._folders.remove, args=where, daemon=True).start()
             self._superseded = None
         return lease
+
+    def _sample(self, progress: Progress) -> Sample | SearchSample | None:
+        """A point for the figures of the running job, if this is worth one."""
+        if progress.bound is None:
+            return self._history.note(progress)
+        self._search_began = min(self._search_began, now := time.monotonic())
+        if (seconds := now - self._search_began) < self._next_sample:
+            return None
+        self._next_sample = _SAMPLE_SPACING * seconds
+        return SearchSample(seconds=seconds, value=progress.objective, bound=progress.bound)
 
     def _signal(self, signal: str, seconds: float) -> None:
         """Tell the solve process once, and kill it unless it has obeyed in this time."""
@@ -152,7 +165,7 @@ class Escort:
         is_recorded = self._persist(lambda: self._leases.succeed(self._attempt, result, summary))
         if is_recorded:
             self._log.info("%s after %.3f s", summary.status, summary.stats.solve_seconds)
-            if self._checkpoint or self._attempt.number > 1:
+            if self._checkpoint or self._attempt.number > 1 or summary.search:
                 self._folders.keep_only(self._attempt.job_id, PROBLEM, result)
         elif is_recorded is False:
             self._discard()

@@ -12,7 +12,7 @@ from typing import IO, Any
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from smoothsdp_worker.disk import Reserve, atomically, scratch_file
+from smoothsdp_worker.disk import Reserve, atomically, scratch_file, sparing
 from smoothsdp_worker.logs import about
 
 MARK = ".store-"
@@ -56,11 +56,14 @@ class Folders:
         return False
 
     @contextmanager
-    def writing(self, job_id: str, name: str) -> Iterator[IO[bytes]]:
-        """The file appears whole or not at all, and a local one survives a loss of power."""
+    def writing(self, job_id: str, name: str, *, is_fleeting: bool = False) -> Iterator[IO[bytes]]:
+        """The file appears whole or not at all, and a local one survives a loss of power.
+
+        A fleeting one need do neither, and does not bring back the folder of a deleted job.
+        """
         path = f"{self._root}/{job_id}/{name}"
         if self.is_local:
-            with atomically(Path(path), self._reserve) as file:
+            with (sparing if is_fleeting else atomically)(Path(path), self._reserve) as file:
                 yield file
             return
         with scratch_file(self._scratch, self._reserve) as file:

@@ -13,6 +13,8 @@ local queued, paused, leases = 'smoothsdp:queued', 'smoothsdp:paused', 'smoothsd
 local expiry, trash, deliveries = 'smoothsdp:expiry', 'smoothsdp:trash', 'smoothsdp:deliveries'
 -- Sorted sets of workers, by the time until which each is ready, or stands down with an excuse.
 local workers, excuses = 'smoothsdp:workers', 'smoothsdp:excuses'
+-- The ready workers that have no job, and the keys of the parcels on offer, by the time until which.
+local free, offers = 'smoothsdp:free', 'smoothsdp:offers'
 local counts, mark = 'smoothsdp:counts', 'smoothsdp:mark'
 
 local longest_pause = 60
@@ -199,11 +201,11 @@ end
 
 function operations.sweep_later(id, seconds) redis.call('ZADD', trash, 'XX', now + seconds, id) end
 
-function operations.claim(id, token, lease)
+function operations.claim(id, token, lease, worker)
   if get(id, 'state') ~= 'queued' then return false end
   set_state(id, 'running')
   redis.call('HSET', key(id), 'token', token, 'heartbeat_at', stamp, 'server', server_id(),
-    'progress', '{"phase":"starting"}')
+    'worker', worker, 'progress', '{"phase":"starting"}')
   if redis.call('HSETNX', key(id), 'started_at', stamp) == 1 then
     observe('wait', now - get(id, 'created_at'))
   end
@@ -266,16 +268,19 @@ function operations.recover(queue, grace, max_attempts, failure)
   return ids
 end
 
-function operations.announce(name, seconds, seen, excuse)
+function operations.announce(name, seconds, seen, excuse, is_free)
   local is_ready = excuse == '' and seen == (redis.call('HGET', mark, 'name') or '')
   if is_ready then redis.call('ZADD', workers, now + seconds, name) end
   if excuse ~= '' or seconds + 0 == 0 then redis.call('ZREM', workers, name) end
+  if is_ready and is_free == '1' then redis.call('ZADD', free, now + seconds, name)
+  else redis.call('ZREM', free, name) end
   for _, each in ipairs(redis.call('ZRANGE', excuses, 0, -1)) do
     if string.sub(each, 1, #name + 1) == name .. ' ' then redis.call('ZREM', excuses, each) end
   end
   if excuse ~= '' then redis.call('ZADD', excuses, now + seconds, name .. ' ' .. excuse) end
-  redis.call('ZREMRANGEBYSCORE', workers, 0, now)
-  redis.call('ZREMRANGEBYSCORE', excuses, 0, now)
+  for _, set in ipairs({workers, excuses, free, offers}) do
+    redis.call('ZREMRANGEBYSCORE', set, 0, now)
+  end
 end
 
 function operations.excuses() return redis.call('ZRANGEBYSCORE', excuses, now, '+inf') end
@@ -313,6 +318,71 @@ function operations.some_unfinished_jobs()
     for _, id in ipairs(redis.call('ZRANGE', set, -3, -1)) do table.insert(ids, id) end
   end
   return ids
+end
+
+-- The parcels of exact searches; see parcels/loans.py.
+
+-- The record of a loan whose lender has died is gone after this time.
+local loan_lifetime = 60
+
+local function loan(parcel) return 'smoothsdp:loan:' .. parcel end
+local function a_job_waits() return redis.call('ZCARD', queued) > 0 end
+
+local function stage_of(parcel)
+  local id, token, stage = unpack(redis.call('HMGET', loan(parcel), 'job', 'token', 'stage'))
+  return id and holds(id, token) and stage or 'void'
+end
+
+function operations.offer(id, token, parcel, seconds)
+  redis.call('HSET', loan(parcel), 'job', id, 'token', token, 'stage', 'offered')
+  redis.call('EXPIRE', loan(parcel), loan_lifetime)
+  redis.call('ZADD', offers, now + seconds, parcel)
+end
+
+-- A message stands for any offer, so there need never be more messages than offers.
+function operations.market(id, token, queue, ...)
+  local market = {0, 0}
+  if holds(id, token) and not a_job_waits() then
+    local others, offered = 0, redis.call('ZCOUNT', offers, now, '+inf')
+    for _, name in ipairs(redis.call('ZRANGEBYSCORE', free, now, '+inf')) do
+      if name ~= get(id, 'worker') then others = others + 1 end
+    end
+    market = {math.max(others - offered, 0), math.max(offered - redis.call('LLEN', queue), 0)}
+  end
+  for _, parcel in ipairs({...}) do
+    table.insert(market, {stage_of(parcel), redis.call('HGET', loan(parcel), 'borrower') or ''})
+  end
+  return market
+end
+
+function operations.recall(parcel)
+  if stage_of(parcel) == 'taken' then redis.call('HSET', loan(parcel), 'stage', 'recalled') end
+end
+
+function operations.settle(parcel, outcome)
+  redis.call('ZREM', offers, parcel)
+  if redis.call('DEL', loan(parcel)) == 1 then count('parcels:' .. outcome) end
+end
+
+function operations.borrow(worker)
+  if a_job_waits() then return false end
+  for _, parcel in ipairs(redis.call('ZRANGEBYSCORE', offers, now, '+inf')) do
+    redis.call('ZREM', offers, parcel)
+    if stage_of(parcel) == 'offered' then
+      redis.call('HSET', loan(parcel), 'stage', 'taken', 'borrower', worker)
+      return {redis.call('HGET', loan(parcel), 'job'), parcel}
+    end
+  end
+  return false
+end
+
+function operations.may_go_on(parcel) return stage_of(parcel) == 'taken' and not a_job_waits() end
+
+function operations.give_back(parcel, stage, seconds)
+  count('parcel_seconds', seconds)
+  if stage_of(parcel) == 'void' then return false end
+  redis.call('HSET', loan(parcel), 'stage', stage)
+  return true
 end
 
 -- The deliveries of webhooks. One that has a message is `called` until a courier begins it.

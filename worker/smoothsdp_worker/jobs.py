@@ -6,10 +6,11 @@ import uuid
 from dataclasses import dataclass, field
 from typing import Any
 
+from pydantic import TypeAdapter
 from redis import RedisError
 
 from smoothsdp.jobs import JobState
-from smoothsdp.result import Input, Notice, Sample
+from smoothsdp.result import Input, Notice, Sample, SearchSample
 from smoothsdp_worker.connections import NoRoom
 from smoothsdp_worker.records import RECORD_VERSION, JobRecord
 from smoothsdp_worker.store import Store, decode
@@ -18,6 +19,8 @@ from smoothsdp_worker.store import Store, decode
 RESERVATION_SECONDS = 3600
 # A worker may still write to the folder of a deleted job, so that is swept again after this time.
 _SECOND_SWEEP_SECONDS = 120
+
+_SAMPLES = TypeAdapter[Sample | SearchSample](Sample | SearchSample)
 
 
 class QueueFull(Exception):
@@ -84,10 +87,10 @@ class JobStore(Store):
         following, *stored = self._run("page", owner, state or "all", before or "+inf", size)
         return [decode(each) for each in stored], int(following) or None
 
-    def history(self, job_id: str) -> list[Sample]:
+    def history(self, job_id: str) -> list[Sample | SearchSample]:
         """The progress of the attempt that is running."""
         lines: Any = self.redis.lrange(f"smoothsdp:history:{job_id}", 0, -1)
-        return [Sample.model_validate_json(line) for line in lines]
+        return list(map(_SAMPLES.validate_json, lines))
 
     def cancel(self, job_id: str) -> bool:
         """True if the job needs a message, to have its checkpoint certified."""

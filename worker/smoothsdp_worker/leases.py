@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from smoothsdp.jobs import JobError, JobProgress, JobState
-from smoothsdp.result import Sample, Status, Summary
+from smoothsdp.result import Sample, SearchSample, Status, Summary
+from smoothsdp.solver.judge.status import Gap
 from smoothsdp_worker.store import QUEUE, Store
 
 Lease = Literal["held", "cancelled", "lost"]
@@ -30,10 +31,10 @@ class Attempt:
 
 
 class Leases(Store):
-    def claim(self, job_id: str) -> Attempt | None:
+    def claim(self, job_id: str, worker: str = "") -> Attempt | None:
         """Take a queued job; None if it is not queued, as after a duplicate message."""
-        token = uuid.uuid4().hex[:16]
-        if not (claimed := self._run("claim", job_id, token, self._settings.lease_seconds)):
+        token, seconds = uuid.uuid4().hex[:16], self._settings.lease_seconds
+        if not (claimed := self._run("claim", job_id, token, seconds, worker)):
             return None
         return Attempt(job_id, token, claimed[0], claimed[1] or None, bool(claimed[2]))
 
@@ -46,7 +47,7 @@ class Leases(Store):
         self,
         attempt: Attempt,
         progress: JobProgress | None = None,
-        sample: Sample | None = None,
+        sample: Sample | SearchSample | None = None,
         checkpoint: str | None = None,
         delay: str | None = None,
     ) -> Lease:
@@ -69,6 +70,12 @@ class Leases(Store):
             gradient_norm=certificate.gradient_norm,
             gap=certificate.relative_gap,
         )
+        if (search := summary.search) and (answer := summary.rounding):
+            progress.objective, progress.gap = (
+                answer.value,
+                Gap(answer.value, search.bound).relative,
+            )
+            progress.bound, progress.nodes = search.bound, search.nodes
         return self._finish(
             attempt,
             JobState.CANCELLED if summary.status == Status.CANCELLED else JobState.SUCCEEDED,
@@ -115,9 +122,11 @@ class Leases(Store):
     def sweep_later(self, job_id: str) -> None:
         self._run("sweep_later", job_id, _SWEEP_AGAIN_SECONDS)
 
-    def announce(self, worker: str, seconds: float, mark: str = "", excuse: str = "") -> None:
+    def announce(
+        self, worker: str, seconds: float, mark: str = "", excuse: str = "", is_free: bool = False
+    ) -> None:
         """For so long, count it as ready if it has seen the current mark, or as standing down."""
-        self._run("announce", worker, seconds, mark, excuse)
+        self._run("announce", worker, seconds, mark, excuse, int(is_free))
 
     def _finish(self, attempt: Attempt, state: JobState, **fields: str) -> bool:
         return bool(self._run("finish", attempt.job_id, attempt.token, state, **fields))

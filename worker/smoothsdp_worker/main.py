@@ -9,7 +9,7 @@ from typing import Any
 
 from celery import signals
 
-from smoothsdp_worker.broker import TASK, make_celery, make_worker
+from smoothsdp_worker.broker import PARCEL, SOLVE, make_celery, make_worker
 from smoothsdp_worker.runner import Runner
 from smoothsdp_worker.settings import Settings
 from smoothsdp_worker.solve_process import SolveProcess
@@ -29,6 +29,9 @@ def run_worker(settings: Settings, process: SolveProcess) -> int:
     def solve(job_id: str) -> None:
         runner.run(job_id)
 
+    def borrow(job_id: str) -> None:
+        runner.borrow(job_id)
+
     # Celery takes these signals over when it starts, and passes them on.
     signal.signal(signal.SIGTERM, stop)
     signal.signal(signal.SIGINT, stop)
@@ -39,9 +42,10 @@ def run_worker(settings: Settings, process: SolveProcess) -> int:
         if not runner.wait_until_ready():
             return 0 if runner.stopping.is_set() else 1
         app = make_celery(settings)
-        app.task(name=TASK)(solve)
-        # The task only waits for the solve process, so it runs in the worker's own thread.
-        worker = make_worker(app, "solo", 1)
+        app.task(name=SOLVE.task)(solve)
+        app.task(name=PARCEL.task)(borrow)
+        # A task only waits for the solve process, so it runs in the worker's own thread.
+        worker = make_worker(app, "solo", 1, SOLVE, PARCEL)
         threading.Thread(target=_exit_once_stopped, args=[runner], daemon=True).start()
         worker.start()
         return int(worker.exitcode or 0)

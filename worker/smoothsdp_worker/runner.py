@@ -6,7 +6,8 @@ import socket
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from redis import RedisError
@@ -18,6 +19,8 @@ from smoothsdp_worker.folders import Folders, cause_of
 from smoothsdp_worker.leases import Leases
 from smoothsdp_worker.logs import about
 from smoothsdp_worker.marks import Witness
+from smoothsdp_worker.parcels.borrower import borrow
+from smoothsdp_worker.parcels.loans import Loans
 from smoothsdp_worker.settings import Settings
 from smoothsdp_worker.solve_process import SolveProcess
 
@@ -36,6 +39,7 @@ class Runner:
     def __init__(self, settings: Settings, process: SolveProcess) -> None:
         self._settings, self._name = settings, f"{socket.gethostname()}:{os.getpid()}"
         self._leases, self._publisher = Leases(settings), Publisher(settings)
+        self._loans, self._has_job = Loans(settings), False
         reserve = Reserve(settings.disk_reserve_bytes)
         self._folders, self._process = Folders(settings.artifact_root, None, reserve), process
         self._witness, self._excuse = Witness(self._leases, self._folders), ""
@@ -72,14 +76,28 @@ class Runner:
             self._leases.announce(self._name, 0)
 
     def run(self, job_id: str) -> None:
-        """It returns to Celery, which fetches the next message, only when it can take a job."""
-        try:
+        with self._task(job_id):
             if self._is_on_duty():
                 with self._working:
                     for each in [*self._leases.urgent(), job_id]:
                         self._run(each)
             else:
                 self._publisher.publish(job_id)
+
+    def borrow(self, job_id: str) -> None:
+        """Help with a search. If this worker cannot, the lender sends another message."""
+        with self._task(job_id):
+            if self._is_on_duty():
+                with self._working:
+                    process = self._process
+                    if not self.stopping.is_set() and process.wait_until_ready(1):
+                        borrow(self._name, process, self._loans, self._folders, self.stopping)
+
+    @contextmanager
+    def _task(self, job_id: str) -> Iterator[None]:
+        """It returns to Celery, which fetches the next message, only when it can take a job."""
+        try:
+            yield
             while not self.stopping.is_set() and not self._is_on_duty():
                 while self._excuse and not self.stopping.wait(_DUTY_SECONDS):
                     pass
@@ -88,9 +106,13 @@ class Runner:
 
     def _run(self, job_id: str) -> None:
         needs_message = self.stopping.is_set()
-        if not needs_message and (attempt := self._leases.claim(job_id)):
+        if not needs_message and (attempt := self._leases.claim(job_id, self._name)):
             parts = self._live_process(), self._settings, self._leases, self._folders
-            needs_message = Escort(attempt, *parts, self._witness, self.stopping).run()
+            self._has_job = True
+            try:
+                needs_message = Escort(attempt, *parts, self._witness, self.stopping).run()
+            finally:
+                self._has_job = False
         if needs_message:
             self._publisher.publish(job_id)
 
@@ -134,7 +156,8 @@ class Runner:
                     self._is_on_duty()
                     with self._announcing:
                         seconds = 0 if self.stopping.is_set() else _PRESENCE_SECONDS
-                        self._leases.announce(self._name, seconds, self._witness.seen, self._excuse)
+                        state = self._witness.seen, self._excuse, not self._has_job
+                        self._leases.announce(self._name, seconds, *state)
             self.stopping.wait(1)
 
     def _keep_house(self) -> None:

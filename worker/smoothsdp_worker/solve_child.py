@@ -5,6 +5,9 @@ answers  {"ready"} once. For each attempt, {"seconds"} that it has; any {"progre
          {"suspended"} and {"holding"}, which says why a result is not saved yet; and at last
          {"result", "summary"}, {"error"}, {"abandoned"}, or {"unread", "is_missing"}, which says
          why the store did not give up the problem
+
+Between attempts, the order {"loan"} has it work on a parcel of another worker's search, until any
+signal. The answer is {"slice"}: the seconds of that work, or null after a fault.
 """
 
 import gc
@@ -39,6 +42,8 @@ def main() -> None:
     from smoothsdp.compiling import compile_kernels
     from smoothsdp_worker.artifacts import ArtifactStore
     from smoothsdp_worker.leases import Attempt
+    from smoothsdp_worker.parcels.loans import Loan
+    from smoothsdp_worker.parcels.slices import run_slice
     from smoothsdp_worker.solve_task import SolveTask
 
     artifacts = ArtifactStore.of(settings)
@@ -49,7 +54,10 @@ def main() -> None:
     send({"ready": True})
     while True:
         order, signals = orders.get()
-        send(SolveTask(Attempt(**order), settings, artifacts, send).run(signals))
+        if "loan" in order:
+            send({"slice": run_slice(Loan(**order["loan"]), settings, artifacts, signals)})
+        else:
+            send(SolveTask(Attempt(**order), settings, artifacts, send).run(signals))
 
 
 def cap_memory(limit: int) -> None:

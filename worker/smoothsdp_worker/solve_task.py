@@ -6,6 +6,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 from zipfile import BadZipFile
@@ -18,6 +19,7 @@ from smoothsdp_worker.artifacts import ArtifactStore
 from smoothsdp_worker.folders import cause_of
 from smoothsdp_worker.leases import Attempt
 from smoothsdp_worker.logs import about
+from smoothsdp_worker.parcels.lender import Lender
 from smoothsdp_worker.settings import Settings
 
 Answer = dict[str, Any]
@@ -78,10 +80,10 @@ class SolveTask:
         self._began = time.monotonic() - spent
         self._send({"seconds": (problem.options.time_limit or settings.max_time_seconds) - spent})
         deadline = self._began + settings.max_time_seconds
-        control = Control(
-            deadline, self._report, self._cancel, self._note, memory=settings.memory_cap
-        )
-        result = solve_problem(problem, settings.threads or available_cores(), control, resume)
+        control = Control(deadline, self._report, self._cancel, self._note)
+        with closing(Lender(self._attempt, settings, self._artifacts)) as crew:
+            control.memory, control.crew = settings.memory_cap, crew
+            result = solve_problem(problem, settings.threads or available_cores(), control, resume)
         return self._keep(result)
 
     def _keep(self, result: Result) -> Answer:

@@ -11,6 +11,8 @@ from smoothsdp_worker.records import RECORD_VERSION, JobRecord
 from smoothsdp_worker.settings import Settings
 
 QUEUE = "smoothsdp"
+# Apart from the jobs, so that no worker of an earlier release gets these messages.
+PARCEL_QUEUE = "smoothsdp.parcels"
 ENDED_CHANNEL = "smoothsdp:ended"
 
 _JSON_FIELDS = ("input", "progress", "warnings", "error", "summary")

@@ -20,6 +20,7 @@ from smoothsdp.jobs import DeliveryState, JobState
 from smoothsdp_service.auth import UNAUTHORIZED, Owner
 from smoothsdp_service.backend import TheBackend
 from smoothsdp_worker.jobs import JobStore
+from smoothsdp_worker.parcels.loans import Outcome
 
 router = APIRouter(tags=["health"], responses=UNAUTHORIZED)
 
@@ -74,6 +75,15 @@ class _JobCollector(Collector):
         for outcome in get_args(DeliveryState):
             calls.add_metric([outcome], counts.get(f"webhook_calls:{outcome}", 0))
         yield calls
+        parcels = CounterMetricFamily(
+            "smoothsdp_parcels", "Parts of searches that were lent.", labels=["outcome"]
+        )
+        for outcome in get_args(Outcome):
+            parcels.add_metric([outcome], counts.get(f"parcels:{outcome}", 0))
+        yield parcels
+        yield CounterMetricFamily(
+            "smoothsdp_parcel_seconds", "Work on lent parts.", counts.get("parcel_seconds", 0)
+        )
         yield _histogram(counts, "wait", "From a job's creation to its first start.")
         yield _histogram(counts, "run", "From a job's first start to its end.")
 

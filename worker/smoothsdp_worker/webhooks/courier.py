@@ -65,7 +65,7 @@ def main() -> None:
 
     app.task(name=DELIVERY.task)(deliver)
     threading.Thread(target=courier.dispatch, daemon=True).start()
-    make_worker(app, "threads", _CALLS_AT_ONCE).start()
+    make_worker(app, "threads", _CALLS_AT_ONCE, DELIVERY).start()
 
 
 def _end_with_worker() -> None:
