@@ -30,8 +30,8 @@ def compile_kernels() -> None:
     )
     solve(C=ring, constraints=[diagonal, below_one], options={"method": "interior_point"})
     sums = {"type": "linear", "A": [np.diag(np.eye(n)[0] + np.eye(n)[1])], "b": 1}
-    options = {"tolerance": 1e-2, "method": "spectral"}
-    solve(C=np.eye(n) + ring / 4, constraints=sums, options=options)
+    by_splitting = {"tolerance": 1e-2, "method": "spectral"}
+    solve(C=np.eye(n) + ring / 4, constraints=sums, options=by_splitting)
     # Sides that do not close make a pose graph need its proof.
     step = {"matrix": np.eye(2), "translation": [1, 0]}
     solve(kind="pose_graph", measurements=[{"i": k, "j": (k + 1) % 3, **step} for k in range(3)])
