@@ -48,3 +48,11 @@ def least_on_signs(C):
     whole, common = as_integers(C)
     signs = 1 - 2 * (np.arange(2 ** (len(C) - 1))[:, None] >> np.arange(len(C)) & 1).astype(object)
     return Fraction(min((signs @ whole * signs).sum(axis=1)), common)
+
+
+def schur_complement(matrix, size):
+    """Of all but so many first rows, in a semidefinite matrix."""
+    for k in range(len(matrix) - 1, size - 1, -1):
+        pivot, row = matrix[k, k], matrix[k, :k]
+        matrix = matrix[:k, :k] - (np.outer(row, row / pivot) if pivot else 0)
+    return matrix

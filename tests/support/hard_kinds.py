@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from support import planted
-from support.exact import embedded, exact, outside_range
+from support import planted, poses
+from support.exact import embedded, exact, outside_range, schur_complement
 from support.hard_programs import in_units, with_optimum
 from support.programs import sdpa_text
 from support.reference import as_equalities, gaussian
@@ -132,6 +132,37 @@ def rotation_sync(rng, hardship):
     return _synchronization(request, rng, hardship)
 
 
+def pose_graph(rng, hardship):
+    """In any unit of length, far from the world's origin, in parts, and with weights of 0."""
+    d, noise = int(rng.integers(2, 4)), rng.choice([0, 1e-7, 0.05, 1])
+    request, R, t = poses.walk(4, d, int(rng.integers(4)), noise, rng.integers(2**32))
+    request |= poses.ties(rng, R, t, noise, rng.choice([0, 1e6]))
+    unit, size = 10 ** rng.uniform(-20, 20, 2) if hardship == "scaled" else (1, 1)
+    spread = {"scaled": [0, 0.3], "graded": rng.uniform(-4, 4, 9), "ill_conditioned": [0, 6, 14]}
+    for each in (
+        record for key in ("measurements", "sightings", "priors") for record in request[key]
+    ):
+        for key in each.keys() & {"translation", "offset"}:
+            each[key] = unit * np.array(each[key])
+        for key, part, factor in [
+            ("weight", "matrix", 1),
+            ("translation_weight", "translation", unit**-2),
+        ]:
+            if part in each:
+                each[key] = (
+                    size * factor * 10.0 ** rng.choice(spread[hardship]) * (rng.random() > 0.1)
+                )
+    frames = 4 + bool(request["priors"])
+    rows = exact(np.eye((d + 1) * frames + 2))
+    R = [rows[:, d * k : d * k + d] for k in range(frames)]
+    t, points = list(rows[d * frames : -2]), dict(zip("ab", rows[-2:], strict=True))
+    whole = 0 * rows
+    for weight, misfit in poses.misfits(*poses.in_world(request, R, t, points, exact)):
+        misfit = misfit.reshape(len(rows), -1)
+        whole += Fraction(weight) * (misfit @ misfit.T)
+    return _trial(request, schur_complement(whole, d * frames), d=d, is_sum_of_squares=True)
+
+
 def permutation_sync(rng, hardship):
     request = planted.permutations(4, 3, 3, rng.choice([0, 0.4]), rng.integers(2**32))[0]
     return _synchronization(request, rng, hardship)
@@ -211,5 +242,5 @@ def sdpa(rng, hardship):
 
 KINDS = [
     maxcut, communities, qubo, ising, z2_sync, phase_sync, orthogonal_cut, rotation_sync,
-    permutation_sync, phase_retrieval, robust_pca, cut_norm, trust_region, sdp, sdpa,
+    pose_graph, permutation_sync, phase_retrieval, robust_pca, cut_norm, trust_region, sdp, sdpa,
 ]  # fmt: skip

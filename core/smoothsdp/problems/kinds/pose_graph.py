@@ -29,7 +29,7 @@ from smoothsdp.solver.poses.floors import solve_poses
 from smoothsdp.solver.poses.layout import Layout
 from smoothsdp.solver.poses.network import Network
 from smoothsdp.solver.poses.reduced import Poses, Reduced
-from smoothsdp.solver.poses.robust import sift
+from smoothsdp.solver.poses.robust import Sieve, Sifted
 from smoothsdp.solver.rounding.relaxed import Relaxed
 from smoothsdp.solver.sdp import Sdp
 
@@ -179,28 +179,24 @@ class PoseGraph(Problem):
         """`solve_directly` rounds as well."""
 
     def solve_directly(self, control: Control, start: Iterate | None) -> Found:
-        network, warnings, outliers = self.network, [], np.zeros(0, np.int64)
-        Y = start.Y if start else None
+        network, outliers, Y = self.network, np.zeros(0, np.int64), start.Y if start else None
+        warnings: list[Notice] = []
         if self.robust:
-            is_doubted = np.zeros(len(network.first), bool)
-            is_doubted[: len(self.measurements.first)] = self.is_loop_closure
-            spare = min(_AFTER_SIFTING * control.seconds_left(), 1e300)
-            early = control.reserving(spare if control.deadline < np.inf else 0)
-            sifted = sift(network, is_doubted, self.robust.threshold, early, start)
+            sifted, listener = self._sift(self.robust, control, start), control.on_iterate
             network, Y = network.weighted(sifted.is_kept), sifted.iterate.Y
-            outliers, listener = np.flatnonzero(~sifted.is_kept), control.on_iterate
+            outliers = np.flatnonzero(~sifted.is_kept)
+            # A checkpoint has to tell which edges were kept.
             control = replace(
-                control, on_iterate=lambda it: listener(replace(sifted.iterate, Y=it.Y))
+                control, on_iterate=lambda at: listener(replace(sifted.iterate, Y=at.Y))
             )
-            if not sifted.is_settled:
-                warnings.append(_UNSETTLED)
+            warnings += [_dropped(len(outliers))] * bool(len(outliers))
+            warnings += [_UNSETTLED] * (not sifted.is_settled)
         reduced = Reduced(network)
         solved = solve_poses(reduced, self.options, control, Y)
         for code, message in notes_on_anchors(network, reduced.layout, self.measurements.nodes):
-            if not any(message in each.message for each in self.warnings):
+            if len(outliers) and not any(message in each.message for each in self.warnings):
                 warnings.append(Notice(code=code, message=f"without the outliers, {message}"))
-        if solved.solution.is_precision_limited:
-            warnings.append(_LIMITED)
+        warnings += [_LIMITED] * solved.solution.is_precision_limited
         answer = self._answer(solved.answer, outliers)
         value, bound = self.evaluate(answer), solved.solution.certificate.bound or 0.0
         is_polished, gap = solved.unpolished is not solved.answer, status.Gap(value, bound)
@@ -217,6 +213,14 @@ class PoseGraph(Problem):
         return Found(
             solution, solution.Y, theory, "min", rounding, warnings, solved.rounding_seconds
         )
+
+    def _sift(self, robust: Robust, control: Control, start: Iterate | None) -> Sifted:
+        is_doubted = np.zeros(len(self.network.first), bool)
+        is_doubted[: len(self.measurements.first)] = self.is_loop_closure
+        if control.deadline < np.inf:
+            control = control.reserving(_AFTER_SIFTING * control.seconds_left())
+        sieve = Sieve(self.network, is_doubted, robust.threshold, control)
+        return sieve.run(start, np.random.default_rng([self.options.seed, 1]))
 
     def _answer(self, point: Poses, outliers: Array) -> Answer:
         network, nodes = point.reduced.network, self.measurements.nodes
@@ -266,10 +270,18 @@ class PoseGraph(Problem):
         return float(self.kept(answer).costs(*self.placed(answer)).sum())
 
 
+def _dropped(count: int) -> Notice:
+    return Notice(
+        code="outliers_dropped",
+        message=f"{count:,} loop closure(s) did not fit and were dropped; the cost and the bound "
+        "are for the other measurements, and the choice of outliers is not itself proven",
+    )
+
+
 _UNSETTLED = Notice(
     code="outliers_unsettled",
     message="the search for false loop closures was stopped before it had settled, so the outliers "
-    "are a first guess; the bound holds for the measurements that were kept",
+    "are only a first guess",
 )
 _LIMITED = Notice(
     code="precision_limited",

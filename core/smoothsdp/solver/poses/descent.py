@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 from scipy import sparse
@@ -164,8 +164,8 @@ class Descent:
             self.point = following
         self.is_stuck = True
 
-    def run(self, aim: float) -> Poses:
-        for _ in self.steps(aim):
+    def run(self, aim: float, most_steps: int | None = None) -> Poses:
+        for _ in islice(self.steps(aim), most_steps and most_steps + 1):
             pass
         return self.point
 

@@ -130,25 +130,31 @@ class _Staircase:
         wanted = _FOR_SHIFT * allowed / len(point.Y)
         if self._note(prover.attempt(wanted, budget)):
             return None
-        failed, shift = wanted, max(_GROWTH * wanted, self._failed_shift / _GROWTH)
-        # At the largest shift that can show anything, the bound is 0. Far beyond, only the margins
-        # can be what fails.
-        while not self._note(prover.attempt(shift, max(budget, shift * len(point.Y)))):
-            if self._gives_up() or shift > _GROWTH * precision.terms:
-                return None
-            failed, shift = shift, _GROWTH * shift
-        # The first margins were a guess, which may have been all that failed.
-        if self._note(prover.attempt(wanted, budget)):
+        if not (found := self._least_shift(prover, wanted)):
             return None
-        while shift > _CLOSE * failed and not self._gives_up():
-            middle = math.sqrt(failed * shift)
-            is_proven = self._note(prover.attempt(middle, max(budget, middle * len(point.Y))))
-            failed, shift = (failed, middle) if is_proven else (middle, shift)
-        assert prover.factor
-        self._failed_shift, (values, vectors) = failed, self._eigenpairs(prover.factor)
+        shift, factor = found
+        self._note(prover.settle(shift, max(budget, shift * len(point.Y)), factor))
+        if shift == wanted or self._control.expired():
+            return None
+        values, vectors = self._eigenpairs(factor)
         self._lowest = min(float(values[0]), 0.0)
         noise = status.RESOLUTION / 100 * precision.terms / len(point.Y)
         return (values, vectors) if -values[0] > max(wanted / 2, noise) else None
+
+    def _least_shift(self, prover: Prover, wanted: float) -> tuple[float, Factor] | None:
+        """About the least from this one on for which S + σI has a factor, and that factor."""
+        failed, shift = wanted, wanted
+        while not (factor := prover.factor(shift)):
+            if self._gives_up() or shift > _GROWTH * self._reduced.network.precision.terms:
+                return None
+            failed, shift = shift, max(_GROWTH * shift, self._failed_shift / _GROWTH)
+        while shift > _CLOSE * failed and not self._whole.expired():
+            if other := prover.factor(middle := math.sqrt(failed * shift)):
+                shift, factor = middle, other
+            else:
+                failed = middle
+        self._failed_shift = failed
+        return shift, factor
 
     def _note(self, proven: Proven | None) -> bool:
         """Keeps the best bound. It holds whichever point its multipliers came from."""

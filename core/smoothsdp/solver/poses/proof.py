@@ -21,11 +21,13 @@ from smoothsdp.solver.linalg.roundoff import gamma, long_gamma
 from smoothsdp.solver.poses.reduced import Poses, factored, gram
 
 # The first margin, in multiples of the errors in the factor of the positions' block alone. With
-# the rotations the rows of the factor are longer: the errors were 10 to 200 times as large.
-_FIRST_MARGIN = 1000
+# the rotations they are larger, on the public graphs by up to 330 times.
+_FIRST_MARGIN = 400
 # A margin that has to change becomes this multiple of the errors that were seen.
 _NEXT_MARGIN = 2
 _MOST_MARGINS = 4
+# A shift that is too small beside the margins grows by this factor.
+_GROWTH = 4
 # Measuring the errors takes four arrays of the factor's size, which is 2 GB at so many entries.
 _MOST_MEASURED = 62_500_000
 
@@ -66,26 +68,53 @@ class Prover:
         sizes = reduced.sizes + abs(reduced.moves) @ (abs(present) @ ones[:n])
         self._misread = gamma(2 * reduced.network.d + 6) * math.sqrt(reduced.weights @ sizes**2)
         """How far roundoff in the entries of the misfits can move the root of the cost."""
-        self._margins = _FIRST_MARGIN * reduced.of_laplacian.worst_case_row_errors()
-        self.factor: Factor | None = None
-        """That of the latest attempt which found one."""
+
+    def factor(self, shift: float, margins: Reals | None = None) -> Factor | None:
+        """Without margins it proves nothing, but shows whether the shift can be enough."""
+        added = self._added(shift, margins)
+        return factored(self._plan, self._matrix + diagonal_matrix(added), self._gives_up)
 
     def attempt(self, shift: float, budget: float) -> Proven | None:
-        """Errors that would lower the bound by more than the budget are worth measuring."""
+        """With margins that are only guessed, so that one factorization is usually enough.
+
+        Errors that would lower the bound by more than the budget are worth measuring.
+        """
+        errors = self._point.reduced.of_laplacian.worst_case_row_errors()
+        return self._with_margins(shift, _FIRST_MARGIN * errors, budget)
+
+    def settle(self, shift: float, budget: float, plain: Factor) -> Proven | None:
+        """With the least margins, given the factor for this shift without any."""
+        n = len(self._point.Y)
+        for allowed in (budget, 0.0):
+            margins = _NEXT_MARGIN * self._errors(plain, self._added(shift), allowed)[n:]
+            if proven := self._with_margins(shift, margins, allowed):
+                return proven
+        while not proven and shift < self._point.value / n and not self._gives_up():
+            proven = self._with_margins(shift := _GROWTH * shift, margins, 0.0)
+        return proven
+
+    def _with_margins(self, shift: float, margins: Reals, budget: float) -> Proven | None:
         n = len(self._point.Y)
         for _ in range(_MOST_MARGINS):
-            added = np.r_[np.full(n, shift), -self._margins]
-            matrix = self._matrix + diagonal_matrix(added)
-            if not (factor := factored(self._plan, matrix, self._gives_up)):
+            if not (factor := self.factor(shift, margins)):
                 return None
-            self.factor, forming = factor, self._forming + gamma(2) * abs(added)
-            errors = forming + factor.worst_case_row_errors()
-            if errors[:n].sum() > budget and self._plan.entries <= _MOST_MEASURED:
-                errors = forming + factor.measured_row_errors()
-            is_covered, self._margins = errors[n:] <= self._margins, _NEXT_MARGIN * errors[n:]
-            if is_covered.all():
+            errors, factor = self._errors(factor, self._added(shift, margins), budget), None
+            if (errors[n:] <= margins).all():
                 return self._with(shift, errors[:n])
+            margins = np.maximum(margins, _NEXT_MARGIN * errors[n:])
         return None
+
+    def _added(self, shift: float, margins: Reals | None = None) -> Reals:
+        margins = np.zeros(len(self._point.T)) if margins is None else margins
+        return np.concatenate([np.full(len(self._point.Y), shift), -margins])
+
+    def _errors(self, factor: Factor, added: Reals, budget: float) -> Reals:
+        """An e for which the exact matrix, with this on its diagonal, is at least −diag(e)."""
+        forming: Reals = self._forming + gamma(2) * abs(added)
+        errors = forming + factor.worst_case_row_errors()
+        if errors[: len(self._point.Y)].sum() > budget and self._plan.entries <= _MOST_MEASURED:
+            return forming + factor.measured_row_errors()
+        return errors
 
     def _with(self, shift: float, errors: Reals) -> Proven:
         """Each row's error lowers its own multiplier."""

@@ -70,7 +70,8 @@ class Reduced:
         self.network, self.layout, d = network, Layout(network), network.d
         self.misfits = misfits = misfits or Misfits.of(network)
         weights = np.c_[(network.weights,) * d + (network.translation_weights,)].ravel()
-        rows = np.flatnonzero(weights)
+        self.rows = rows = np.flatnonzero(weights)
+        """Those of the misfits that count."""
         self.weights, self.sizes = weights[rows], misfits.sizes[rows]
         self.turns, self.moves = misfits.turns[rows], misfits.moves[rows][:, self.layout.free]
         self.is_turn = rows % (d + 1) < d
@@ -96,10 +97,9 @@ class Reduced:
         product -= self.coupling.T @ self.of_laplacian.solve(self.coupling @ U)
         return product
 
-    def fit(self, Y: Array) -> tuple[Array, Array]:
-        """The best T, and the misfits there. Stiff translations take several corrections."""
-        misfits = turned = self.turns @ Y
-        T = np.zeros((len(self.layout.free), Y.shape[1]))
+    def fit(self, turned: Array) -> tuple[Array, Array]:
+        """The best T for this turns·Y, and the misfits. Stiff edges take several corrections."""
+        misfits, T = turned, np.zeros((len(self.layout.free), turned.shape[1]))
         for _ in range(_REFINEMENTS):
             forces = self.weights[:, None] * misfits
             pull = self.moves.T @ forces
@@ -124,7 +124,7 @@ class Poses(Point):
 
     def __init__(self, reduced: Reduced, Y: Array) -> None:
         self.reduced, self.cost, self.manifold, self.Y = reduced, reduced.own, reduced.manifold, Y
-        self.T, misfits = reduced.fit(Y)
+        self.T, misfits = reduced.fit(reduced.turns @ Y)
         forces = reduced.weights[:, None] * misfits
         self.value, product = inner(forces, misfits), reduced.turns.T @ forces
         self.multipliers = self.manifold.multipliers(Y, product)

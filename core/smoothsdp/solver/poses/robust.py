@@ -1,7 +1,10 @@
-"""Which loop closures to drop: graduated non-convexity (Yang et al., 2020).
+"""Which loop closures to drop.
 
-The aim is the least cost when no doubted edge counts for more than a threshold. That cap is brought
-in gradually. Each round gives every such edge a share of its weight, and solves again.
+The aim is the least cost when no doubted edge counts for more than a threshold. Graduated
+non-convexity (Yang et al., 2020) brings that cap in by degrees: each round gives every such edge a
+share of its weight, and solves again. A false edge can survive that by bending a long chain of
+poses until it fits. So the edges whose absence would save most are then tried without, and stay
+dropped if they do not fit the poses that result.
 """
 
 from dataclasses import dataclass
@@ -10,59 +13,121 @@ import numpy as np
 
 from smoothsdp.arrays import Array, Reals
 from smoothsdp.solver.control import Control, Iterate, Progress
-from smoothsdp.solver.poses.descent import Descent
+from smoothsdp.solver.poses.descent import Descent, Preconditioning
 from smoothsdp.solver.poses.network import Misfits, Network
 from smoothsdp.solver.poses.reduced import Poses, Reduced
 from smoothsdp.solver.poses.starts import rounded, start_from
 
+# The first share of a doubted edge. It only places the parts that nothing else relates.
+_FAINT = 1e-9
 # The factor by which the cap sharpens in a round.
-_SHARPENING = 2.0
+_SHARPENING = 3.0
 # From this sharpness on, an edge is either kept or dropped.
 _SHARP = 30.0
 _MOST_ROUNDS = 200
-# A round descends until a step would gain this share of the cost.
-_AIM = 1e-3
+# The steps of a round that is not the last, as the weights change after it anyway.
+_STEPS = 3
+# A descent goes on until a step would gain this share of the cost: in a round, and for savings.
+_ROUGH, _FINE = 1e-3, 1e-8
+# Savings are estimated from this many samples more than an edge has misfits, to about a third.
+_SPARE_SAMPLES = 20
+# Information matrices are often too cautious. So a saving also counts as large at this multiple of
+# the cost for each doubted edge. On the public graphs, that of a true edge reaches about 30.
+_UNUSUAL = 40
+# A trial drops the edges whose savings reach one of these shares of the largest.
+_TOGETHER = (0.5, 1.0)
 
 
 @dataclass(frozen=True)
 class Sifted:
     is_kept: Array
     iterate: Iterate
-    """From which the search would go on, or end at once if it is settled."""
+    """Where the search would go on: its multipliers are the shares, its penalty the sharpness."""
     is_settled: bool
     """Whether the edges that are kept are just those that fit the poses which they give."""
 
 
-def sift(
-    network: Network, is_doubted: Array, threshold: float, control: Control, start: Iterate | None
-) -> Sifted:
-    """The iterates hold the shares as their multipliers, and the sharpness as their penalty."""
-    misfits = Misfits.of(network)
-    is_resumed = start is not None and start.multipliers is not None
-    shares = (
-        start.multipliers if start and start.multipliers is not None else np.ones(len(is_doubted))
-    )
-    sharpness = start.penalty if start and is_resumed else 0.0
-    reduced = Reduced(network.weighted(shares), misfits)
-    Y = start_from(reduced, start.Y if start else None)
-    if Y.shape[1] > network.d:
-        Y = rounded(reduced, Y.reshape(network.frames, network.d, -1))
-    for _ in range(_MOST_ROUNDS):
-        point = Descent(Poses(reduced, Y), control).run(_AIM)
-        Y, costs = point.Y, is_doubted * network.costs(*point.placed()) / threshold
-        is_kept = costs <= 1
-        control.on_iterate(iterate := Iterate(Y, shares, sharpness))
-        undecided = float(abs(shares - is_kept).mean())
-        control.on_progress(
-            Progress("warm_up", network.d, point.value, point.gradient_norm, undecided)
+class Sieve:
+    def __init__(
+        self, network: Network, is_doubted: Array, threshold: float, control: Control
+    ) -> None:
+        self._network, self._misfits, self._control = network, Misfits.of(network), control
+        self._is_doubted, self._threshold = is_doubted, threshold
+
+    def run(self, start: Iterate | None, generator: np.random.Generator) -> Sifted:
+        shares, sharpness = np.ones(len(self._is_doubted)), _SHARP
+        if start and start.multipliers is not None:
+            shares, sharpness = start.multipliers, start.penalty
+        point = self._first_point(shares, start)
+        if (not start or start.multipliers is None) and self._costs(point).max() > 1:
+            # False edges fold a map up, so the first is made of the trusted edges alone.
+            shares, sharpness = np.where(self._is_doubted, _FAINT, 1.0), 0.0
+            point = self._first_point(shares, start)
+        point, sifted = self._graduated(point, shares, sharpness)
+        while sifted.is_settled and (better := self._without_strain(point, sifted, generator)):
+            point, sifted = better
+        return Sifted(
+            sifted.is_kept, sifted.iterate, sifted.is_settled and not self._control.expired()
         )
-        if not undecided or control.expired():
-            break
-        sharpness = _SHARPENING * sharpness or 1 / (2 * costs.max() - 1)
-        shares = _shares(costs, sharpness)
-        reduced = Reduced(network.weighted(shares), misfits)
-        Y = min(Y, start_from(reduced, None), key=lambda each: Poses(reduced, each).value)
-    return Sifted(is_kept, iterate, not undecided)
+
+    def _first_point(self, shares: Reals, start: Iterate | None) -> Poses:
+        reduced, d = Reduced(self._network.weighted(shares), self._misfits), self._network.d
+        Y = start_from(reduced, start.Y if start else None)
+        return Poses(
+            reduced, Y if Y.shape[1] == d else rounded(reduced, Y.reshape(-1, d, Y.shape[1]))
+        )
+
+    def _costs(self, point: Poses) -> Reals:
+        """Those of the doubted edges at their whole weights, in units of the threshold."""
+        costs: Reals = self._is_doubted * self._network.costs(*point.placed()) / self._threshold
+        return costs
+
+    def _graduated(self, point: Poses, shares: Reals, sharpness: float) -> tuple[Poses, Sifted]:
+        for _ in range(_MOST_ROUNDS):
+            steps = 0 if not sharpness else None if np.isin(shares, (0, 1)).all() else _STEPS
+            point = Descent(point, self._control).run(_ROUGH, steps)
+            costs = self._costs(point)
+            self._control.on_iterate(iterate := Iterate(point.Y, shares, sharpness))
+            self._control.on_progress(
+                Progress("warm_up", point.rank, point.value, point.gradient_norm, 1.0)
+            )
+            if (is_settled := bool((shares == (costs <= 1)).all())) or self._control.expired():
+                break
+            sharpness = _SHARPENING * sharpness or 1 / max(2 * costs.max() - 1, 1 / _SHARP)
+            point = self._reweighted(point, shares := _shares(costs, sharpness))
+        return point, Sifted(costs <= 1, iterate, is_settled)
+
+    def _reweighted(self, point: Poses, shares: Reals) -> Poses:
+        """A new start leads out of the folds that false edges have left."""
+        reduced = Reduced(self._network.weighted(shares), self._misfits)
+        starts = Poses(reduced, point.Y), Poses(reduced, start_from(reduced, None))
+        return min(starts, key=lambda each: each.value)
+
+    def _without_strain(
+        self, point: Poses, sifted: Sifted, generator: np.random.Generator
+    ) -> tuple[Poses, Sifted] | None:
+        """A choice with a lower capped cost, if dropping the edges that save most gives one."""
+        point = Descent(point, self._control).run(_FINE)
+        is_tried = self._is_doubted & sifted.is_kept
+        price = min(self._threshold, _UNUSUAL * point.value / (int(is_tried.sum()) or 1))
+        if (
+            not is_tried.any()
+            or point.value <= price
+            or self._network.precision.is_zero(point.value, 0)
+        ):
+            return None
+        savings = _savings(point, is_tried, generator, self._control)
+        # The estimates are rough, and so the trials reach below the price.
+        for least in sorted({max(share * savings.max(), price / 2) for share in _TOGETHER}):
+            if least > savings.max() or self._control.expired():
+                break
+            shares = (sifted.is_kept & (savings < least)).astype(float)
+            other, found = self._graduated(self._reweighted(point, shares), shares, _SHARP)
+            more = int(sifted.is_kept.sum()) - int(found.is_kept.sum())
+            is_new = found.is_settled and (found.is_kept != sifted.is_kept).any()
+            if is_new and other.value + more * price < point.value:
+                return other, found
+        return None
 
 
 def _shares(costs: Reals, sharpness: float) -> Reals:
@@ -71,3 +136,36 @@ def _shares(costs: Reals, sharpness: float) -> Reals:
         return (costs <= 1).astype(float)
     shares: Reals = np.sqrt(sharpness * (sharpness + 1) / np.maximum(costs, 1e-300)) - sharpness
     return shares.clip(0, 1)
+
+
+def _savings(
+    point: Poses, is_wanted: Array, generator: np.random.Generator, control: Control
+) -> Reals:
+    """About how far the least cost would fall without each of these edges.
+
+    That is rᵀN⁻¹r for the edge's weighted misfits r, where N is the covariance that they would have
+    under unit noise on all edges (Baarda's test). N is sampled, by fitting the poses to such noise.
+    """
+    reduced, d = point.reduced, point.rank
+    roots, size = np.sqrt(reduced.weights)[:, None], d * (d + 1)
+
+    def by_edge(misfits: Array) -> Array:
+        whole = np.zeros((len(is_wanted) * (d + 1), d))
+        whole[reduced.rows] = roots * misfits
+        return whole.reshape(-1, size, 1)[is_wanted]
+
+    precondition, savings = Preconditioning(reduced, d, control).at(point), np.zeros(len(is_wanted))
+    scatter = np.tile(1e-12 * np.eye(size), (int(is_wanted.sum()), 1, 1))
+    for _ in range(size + _SPARE_SAMPLES):
+        if control.expired():
+            return savings
+        noise = generator.standard_normal((len(roots), d)) / roots
+        pull = reduced.turns.T @ (reduced.weights[:, None] * reduced.fit(noise)[1])
+        step = precondition(2 * point.manifold.project(point.Y, pull))
+        left = by_edge(reduced.fit(noise - reduced.turns @ step)[1])
+        scatter += left * left.mT
+    misfits = by_edge(reduced.fit(reduced.turns @ point.Y)[1])
+    savings[is_wanted] = (_SPARE_SAMPLES - 1) * (
+        misfits.mT @ np.linalg.solve(scatter, misfits)
+    ).ravel()
+    return savings
