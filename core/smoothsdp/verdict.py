@@ -123,6 +123,8 @@ def _counted(count: int, one: str, several: str) -> str:
 
 def standing(summary: Summary) -> str:
     """The status in a word or two, with `optimal` kept for an answer that is proven best."""
+    if summary.search:
+        return summary.search.status
     is_open = summary.rounding and not summary.rounding.is_optimal
     return "relaxation solved" if is_open and summary.status == "optimal" else summary.status
 
@@ -186,6 +188,11 @@ def outward(bound: float, is_upper: bool) -> str:
     digits = _DIGITS if abs(bound) < 10**_DIGITS else 12
     context = Context(digits, ROUND_CEILING if is_upper else ROUND_FLOOR)
     return number(float(context.plus(Decimal(bound))))
+
+
+def beyond(bound: float, value: float) -> str:
+    """As `outward`, for a bound of which only the value shows which side it is on."""
+    return number(bound) if bound == value else outward(bound, bound > value)
 
 
 def _rounded_up(value: float) -> str:

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import smoothsdp
 from smoothsdp_service.cli import cli
 from support import graphs
-from support.processes import ROOT, SLOW_GRAPH, SMOOTHSDP, clean_environment
+from support.processes import ROOT, SLOW_GRAPH, SMOOTHSDP, clean_environment, search_request
 
 EXAMPLES = ROOT / "examples"
 PETERSEN = [EXAMPLES / "petersen.gset", "--kind", "maxcut"]
@@ -62,6 +62,16 @@ def test_the_input_the_head_of_the_answer_and_how_to_save_it(where):
     *rows, advice = said.partition("The answer (the first 5 of 10 rows):\n")[2].splitlines()
     assert [row.split()[0] for row in rows] == ["node", "1", "2", "3", "4", "5"]
     assert "--out answer.csv" in advice
+
+
+def test_with_exact_the_exit_code_is_about_the_answer(where, tmp_path):
+    done = run("solve", *PETERSEN, "--exact", *where)
+    assert (done.exit_code, done.stdout.partition(";")[0]) == (0, "No cut exceeds 12")
+    (tmp_path / "hard.json").write_text(json.dumps(search_request(150)))
+    flags = ["--time-limit", 1, "--out", tmp_path / "r.npz"]
+    assert run("solve", tmp_path / "hard.json", *flags, *where).exit_code == 3
+    assert smoothsdp.Result.load(tmp_path / "r.npz").search.status == "time_limit"
+    assert run("verify", tmp_path / "hard.json", tmp_path / "r.npz").exit_code == 3
 
 
 def test_a_graph_in_json_is_not_taken_for_a_request(where):

@@ -12,7 +12,15 @@ from playwright.sync_api import expect, sync_playwright
 
 from smoothsdp.problems import KINDS
 from support import graphs
-from support.processes import ROOT, TINY, Client, Processes, find_parts, slow_request
+from support.processes import (
+    ROOT,
+    TINY,
+    Client,
+    Processes,
+    find_parts,
+    search_request,
+    slow_request,
+)
 
 KEY, OTHER_KEY = "a-key-for-the-tests", "another-key-for-them"
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -173,6 +181,27 @@ def test_a_running_job_updates_and_can_be_cancelled(page, served):
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator("#verdict")).to_contain_text("(the job was cancelled)")
     photograph(page, "cancelled")
+
+
+def test_a_search_shows_its_answer_and_bound_closing(page, served):
+    page.goto(f"/jobs/{served[1].start('search', json=search_request(150))}/report")
+    expect(page.locator("#verdict")).to_contain_text(re.compile(r"so far is \d+; none is better"))
+    bound = page.get_by_label("Search").locator("polyline").first
+    expect(bound).not_to_have_attribute("points", bound.get_attribute("points"))
+    photograph(page, "searching")
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#search")).to_contain_text("not proven best")
+
+    page.goto("/")
+    page.locator("[name='options.exact']").check()
+    upload(page, graphs.gset_text(np.array(search_request(90)["graph"])), "graph.gset")
+    expect(page.locator("#state")).to_have_text("optimal")
+    expect(page.locator("#verdict")).to_contain_text("which is the optimum")
+    value, bound = page.get_by_label("Search").locator("circle").all()
+    assert value.get_attribute("cy") == bound.get_attribute("cy")
+    photograph(page, "searched")
+    page.set_viewport_size({"width": 390, "height": 660})
+    assert page.evaluate(MISPLACED) == []
 
 
 def test_a_failed_job_says_why(page, served):

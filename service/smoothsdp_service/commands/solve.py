@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from smoothsdp.verdict import printable
+from smoothsdp.verdict import beyond, number, printable
 from smoothsdp_service.commands import request as flags
 from smoothsdp_service.commands.terminal import (
     AsJson,
@@ -63,14 +63,17 @@ def solve(
     url: Url = None,
     as_json: AsJson = False,
     out: Out = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Search until the answer itself is proven best.")
+    ] = False,
 ) -> None:
     """Solve a problem: here, or with --url on a service. Ctrl-C stops with the best so far.
 
     Exits with 0 for a proven optimum, 3 for an unproven result, 4 if there is no optimum, and 1
-    for an error.
+    for an error. With --exact, it is the answer that has to be proven best.
     """
     options = {"tolerance": tolerance, "time_limit": time_limit, "seed": seed, "threads": threads}
-    options |= {"rounding_seconds": rounding_seconds, "max_rank": max_rank}
+    options |= {"rounding_seconds": rounding_seconds, "max_rank": max_rank, "exact": exact or None}
     fields: dict[str, Any] = {"kind": kind, "constraints": constraints, "sense": sense}
     fields |= {"format": format} | {f"options.{name}": value for name, value in options.items()}
     check_out(out)
@@ -183,6 +186,9 @@ def _line(progress: "Progress | JobProgress") -> str:
     phase = progress.phase.replace("_", " ")
     if progress.objective is None or progress.gap is None:
         return phase
+    if progress.bound is not None:
+        value, bound = number(progress.objective), beyond(progress.bound, progress.objective)
+        return f"{phase}: best {value}, bound {bound}, {progress.nodes:,} nodes"
     return (
         f"{phase}: rank {progress.rank}, objective {progress.objective:.9g}, gap {progress.gap:.1e}"
     )

@@ -69,4 +69,4 @@ def print_head(result: "Result") -> None:
 
 def exit_code(summary: "Summary") -> int:
     codes = {"optimal": 0, "infeasible": NO_OPTIMUM, "unbounded": NO_OPTIMUM}
-    return codes.get(summary.status, UNPROVEN)
+    return codes.get((summary.search or summary).status, UNPROVEN)

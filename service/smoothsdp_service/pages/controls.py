@@ -14,7 +14,7 @@ from smoothsdp.problems import KINDS
 from smoothsdp.problems.base import Problem
 
 _FIRST_KIND = "maxcut"
-_COMMON_OPTIONS = ("tolerance", "time_limit", "rounding_seconds")
+_COMMON_OPTIONS = ("tolerance", "time_limit", "rounding_seconds", "exact")
 _NUMBERS = {"number", "integer"}
 
 

@@ -4,9 +4,11 @@ from typing import Any
 
 from smoothsdp.exports import answer_head
 from smoothsdp.jobs import Job, JobState
-from smoothsdp.verdict import verdict
+from smoothsdp.result import Sample, SearchSample
+from smoothsdp.verdict import beyond, number, verdict
 from smoothsdp_service.backend import Backend
 from smoothsdp_service.pages import figures
+from smoothsdp_service.pages.searches import closing
 from smoothsdp_service.routes.results import stored_result
 from smoothsdp_service.routes.views import shown
 from smoothsdp_worker.records import PROBLEM, JobRecord
@@ -26,16 +28,23 @@ def headline(job: Job) -> str:
         return "The job was cancelled before it had anything to keep."
     if job.state == JobState.QUEUED:
         return "The job is waiting for a worker."
-    if job.progress and job.progress.objective is not None:
-        return f"The objective is {job.progress.objective:.7g} so far; nothing is proven yet."
-    return "The job is starting."
+    if not job.progress or (value := job.progress.objective) is None:
+        return "The job is starting."
+    if (bound := job.progress.bound) is not None:
+        limit = beyond(bound, value)
+        return f"The best answer so far is {number(value)}; none is better than {limit}."
+    return f"The objective is {value:.7g} so far; nothing is proven yet."
 
 
 def report(record: JobRecord, backend: Backend) -> dict[str, Any]:
     """The values for the template."""
     if not record.summary:
-        course = figures.convergence(backend.jobs.history(record.id))
-        return {"job": shown(record), "figures": [course] if course else []}
+        history = backend.jobs.history(record.id)
+        courses = [
+            closing([each for each in history if isinstance(each, SearchSample)]),
+            figures.convergence([each for each in history if isinstance(each, Sample)]),
+        ]
+        return {"job": shown(record), "figures": [figure for figure in courses if figure]}
     problem, artifacts = None, backend.artifacts
     with stored_result(record, backend) as name:
         with_Y = not record.summary.rounding and _is_small(backend, record.id, name)
@@ -51,6 +60,7 @@ def report(record: JobRecord, backend: Backend) -> dict[str, Any]:
     ]
     return {
         "job": shown(record),
+        "closing": closing(result.search.history) if result.search else None,
         "figures": [figure for figure in drawn if figure],
         "head": answer_head(result, _ROWS, _COLUMNS) if result.rounding else None,
     }

@@ -9,7 +9,7 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader
 
-from smoothsdp.verdict import number, of_answer, of_input, outward, standing
+from smoothsdp.verdict import beyond, number, of_answer, of_input, outward, standing
 from smoothsdp_service.auth import KEY_COOKIE, UNAUTHORIZED, Owner, owner_of, page_key
 from smoothsdp_service.backend import Backend, TheBackend
 from smoothsdp_service.errors import documented
@@ -31,7 +31,8 @@ _templates = Environment(
     loader=PackageLoader("smoothsdp_service.pages"), autoescape=True, trim_blocks=True
 )
 _templates.filters |= {
-    each.__name__: each for each in (number, outward, headline, of_answer, of_input, standing)
+    each.__name__: each
+    for each in (beyond, number, outward, headline, of_answer, of_input, standing)
 }
 
 
