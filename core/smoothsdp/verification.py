@@ -144,7 +144,8 @@ class _Check:
         seconds = _PATIENCE * (search.seconds * search.workers + 1)
         options = problem.options.model_copy(update={"exact": True, "time_limit": seconds})
         again = solve(problem.model_copy(update={"options": options}))
-        assert again.search and again.rounding
+        assert again.search
+        assert again.rounding
         # Two searches that are complete may stop at different places within the tolerance.
         allowed = again.rounding.gap if again.search.status == "optimal" else 0.0
         if again.search.tree and not verify(problem, again):

@@ -42,10 +42,9 @@ class ExactSearch:
         self._report(search)
         search.run(lambda: self._report(search))
         state, last = search.state(), self._sample(search)
-        answers = (
-            problem.answer_at(each * each[0]) for each in (search.signs, first.before_polish)
-        )
-        rounding = problem.rounding_of(*answers, replace(relaxed, bound=last.bound))
+        best = problem.answer_at(search.signs * search.signs[0])
+        before_polish = problem.answer_at(first.before_polish)
+        rounding = problem.rounding_of(best, before_polish, replace(relaxed, bound=last.bound))
         return rounding, Search(
             status=self._status(search, state, rounding),
             bound=last.bound,

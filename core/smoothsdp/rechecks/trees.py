@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -45,7 +46,8 @@ def failures(form: Form, result: Result, method: Method) -> Iterator[str]:
     sign = math.copysign(1.0, form.sdp.factor)
     gap = min(_gap(form, tree, rounding.value), sign * (rounding.value - plain))
     if not sign * (rounding.value - search.bound) >= gap - NOISE / 100 * abs(rounding.value):
-        yield f"search.bound: the tree proves {rounding.value - sign * gap:.15g}, not {search.bound:.15g}"
+        proven = rounding.value - sign * gap
+        yield f"search.bound: the tree proves {proven:.15g}, not {search.bound:.15g}"
 
 
 def _parts(array: Array, counts: Array) -> list[Array]:
@@ -70,7 +72,7 @@ def _misfit(tree: Tree, n: int) -> str | None:
     if math.frexp(tree.scale)[0] != 0.5 or tree.step < 0:
         return "its scale is not a power of two, or its step is negative"
     tied, other = tree.ties[:, 0], abs(tree.ties[:, 1].astype(float))
-    if not ((0 < other) & (other < tied) & (tied <= n)).all():
+    if not ((other > 0) & (other < tied) & (tied <= n)).all():
         return "a tie does not join a sign to an earlier one"
     if (abs(tree.cuts.astype(float)) > n).any() or not (
         np.count_nonzero(tree.cuts, axis=1) % 2
@@ -114,7 +116,7 @@ def _unproven(
     B = sparse.csr_array(
         (np.sign(cuts[t, a]) * 1.0, (t, abs(cuts[t, a].astype(int)) - 1)), (len(cuts), n)
     )
-    S = P.T @ (C.sparse - B.T @ diagonal_matrix(gammas) @ B - diagonal_matrix(y)) @ P
+    S: Any = P.T @ (C.sparse - B.T @ diagonal_matrix(gammas) @ B - diagonal_matrix(y)) @ P
     terms = abs(P).T @ (row_terms + abs(y) + abs(B).T @ (gammas * np.count_nonzero(cuts, axis=1)))
     method = "eigenvalues" if P.shape[1] <= _MAX_DENSE or isinstance(S, np.ndarray) else method
     is_proven = is_semidefinite(LowRank(S, P.T @ C.factor, C.weights), 0.0, terms, method)

@@ -51,7 +51,8 @@ class Form:
         if len(self.weights):
             U = self.factor**2 * abs(self.weights)
             squares += (U * np.maximum(U.sum(axis=0) - U, 0)).sum(axis=1)
-        return np.sqrt(squares)
+        sizes: Reals = np.sqrt(squares)
+        return sizes
 
     @cached_property
     def unit(self) -> float:
@@ -59,11 +60,12 @@ class Form:
         return float(power_of_two(self.row_sizes.mean()))
 
     @cached_property
-    def single(self) -> tuple[Array, ...]:
+    def single(self) -> tuple[Array, Array, Array, Array, Array]:
         """In single precision and in that unit, without `diagonal`."""
         U = self.factor * np.sqrt(abs(self.weights) / self.unit)
         numbers = self.matrix[2] / self.unit, U, np.sign(self.weights)
-        return *self.matrix[:2], *(each.astype(np.float32) for each in numbers)
+        entries, factor, weights = (each.astype(np.float32) for each in numbers)
+        return self.matrix[0], self.matrix[1], entries, factor, weights
 
     @cached_property
     def dense(self) -> Reals:

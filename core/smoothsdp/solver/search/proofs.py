@@ -1,7 +1,7 @@
 """Proves a node's bound from multipliers, in double precision and with its roundoff counted.
 
-With S = C − diag(y) − Σγ·bbᵀ, any signs have sᵀCs ≥ Σy + Σγ + sᵀSs, since (bᵀs)² ≥ 1. So y is lowered
-until S is proven semidefinite. Signs have size 1, so an error E moves sᵀSs by Σ|E_ij| at most.
+With S = C − diag(y) − Σγ·bbᵀ, any signs have sᵀCs ≥ Σy + Σγ + sᵀSs, since (bᵀs)² ≥ 1. So y is
+lowered until S is proven semidefinite. An error E moves sᵀSs by Σ|E_ij| at most.
 """
 
 import math

@@ -50,7 +50,8 @@ class State:
             for node, Y, (rows, rank, rounds), cuts in each
         ]
         fields["leaves"] = None if leaves is None else _nodes(leaves)
-        return cls(**fields | {"closed_bound": float(parcel["closed_bound"][0])})
+        fields["closed_bound"] = float(parcel["closed_bound"][0])
+        return cls(**fields)
 
 
 def packed_nodes(nodes: Sequence[Node]) -> Parcel:

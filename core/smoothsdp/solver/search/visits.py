@@ -1,5 +1,6 @@
 """The work on one node: raise its bound, and then close it, split it, or leave it for later."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 
@@ -13,18 +14,39 @@ from smoothsdp.solver.search.forms import Form, Whole
 from smoothsdp.solver.search.goals import Goal
 from smoothsdp.solver.search.nodes import Bound, Cuts, Node, Start
 from smoothsdp.solver.search.proofs import DenseSlack, Slack
-from smoothsdp.solver.search.rounds import C, P, Rounds
+from smoothsdp.solver.search.rounds import Rounds
 
 # Above so many free signs a node is *large*. Its bound comes from the staircase, and a visit to it
 # ends after as many rounds as it has had before, so that a bound is never long in coming.
 _LARGE, _FIRST_ROUNDS = 300, 12
+# The staircase is given the time of so many rounds, and may lose this share of what is missing.
+_ROUNDS_A_BOUND, _SLOPPINESS = 6, 0.005
 # Up to so many free signs, a dense factor of S takes no longer than a round.
 _MOST_FACTORED = 1200
-# The staircase's bound for a large node is given the time of so many rounds.
-_ROUNDS_A_BOUND = 6
-_HYPERPLANES = 8
-# Rows whose share in an inner product is this large count as parallel in the choice of a tie.
-_UNSURE = 1e-3
+# A small node's multipliers usually prove their estimate less this share of the rows' sizes.
+_USUAL_LOSS = 0.01
+# Y is rounded by so many hyperplanes, once in so many rounds.
+_HYPERPLANES, _ROUNDS_A_ROUNDING = 8, 4
+# Two rows that are merged can cancel, so Y gets noise of this size.
+_NOISE = 0.02
+# In the choice of a tie, no pair counts as surer than this, so that weight decides among the sure.
+_LEAST_DOUBT = 1e-3
+
+
+@dataclass(frozen=True)
+class _Patience:
+    """When a node is split. The numbers took the least time on the Biq Mac instances."""
+
+    least_rounds: int
+    share_of_missing: float
+    share_of_row: float
+    """It is split once a round gains less than both shares: of what its value lacks, and of the
+    mean size of a row, which is about what a split gains."""
+    most_rounds: int
+    """For a node whose value lacks nothing, but whose multipliers give no proof."""
+
+
+_AT_ROOT, _BELOW_ROOT = _Patience(10, 0.02, 0.05, 120), _Patience(2, 0.2, 0.5, 40)
 
 
 @dataclass(frozen=True)
@@ -40,12 +62,10 @@ class Setting:
 
 class Visit:
     def __init__(self, setting: Setting, node: Node, signs: Reals) -> None:
-        self._setting, self._node, self._form = setting, node, Form(setting.whole, node.ties)
         assert node.start
-        self._start, self._is_root = node.start, not node.ties
-        self._generator = np.random.default_rng(
-            [setting.seed, node.start.rounds, abs(hash(node.ties))]
-        )
+        self._setting, self._node, self._form = setting, node, Form(setting.whole, node.ties)
+        self._start, name = node.start, abs(hash(node.ties))
+        self._generator = np.random.default_rng([setting.seed, node.start.rounds, name])
         self.signs, self.value = signs, value_of(setting.whole.cost, signs)
         """The best that are known."""
         self._needed = setting.goal.needed(self.value)
@@ -53,55 +73,50 @@ class Visit:
         """Those that take the node's place, once it has been visited."""
 
     def run(self) -> "Visit":
-        self.nodes = self._without_terms() if not self._form.row_sizes.any() else self._in_rounds()
+        self.nodes = self._in_rounds() if self._form.row_sizes.any() else [self._without_terms()]
         return self
 
-    def _without_terms(self) -> list[Node]:
+    def _without_terms(self) -> Node:
         """All assignments of such a node have one value."""
         form, cuts = self._form, self._start.cuts
         self._offer(np.ones((form.n, 1)))
-        none = Cuts(cuts.literals[:0].astype(np.int32), cuts.multipliers[:0])
-        return [
-            Node(
-                self._node.ties,
-                self._better(Slack(form, form.factor**2 @ form.weights, none).as_it_is()),
-            )
-        ]
+        none = Cuts(cuts.literals[:0], cuts.multipliers[:0])
+        bound = Slack(form, form.factor**2 @ form.weights, none).as_it_is()
+        return Node(self._node.ties, self._better(bound))
 
     def _in_rounds(self) -> list[Node]:
         form, control, done = self._form, self._setting.control, self._start.rounds
-        rounds = Rounds(form, self._first_Y(), self._start.cuts, self._generator, control.memory)
-        last, earlier = done + max(done, _FIRST_ROUNDS) if form.n > _LARGE else np.inf, -np.inf
+        generator, is_large = self._generator, form.n > _LARGE
+        rounds = Rounds(form, self._first_Y(), self._start.cuts, generator, control.memory / 4)
+        last, values = done + max(done, _FIRST_ROUNDS) if is_large else math.inf, [-math.inf]
         while True:
-            began = time.monotonic()
-            (value, estimate), done = rounds.descend(), done + 1
-            if done % 4 == 2:
-                self._offer(
-                    rounds.Y @ self._generator.standard_normal((rounds.Y.shape[1], _HYPERPLANES))
-                )
-            if estimate > self._needed and form.n <= _MOST_FACTORED:
-                if bound := DenseSlack(form, *rounds.multipliers()).reach(self._needed):
-                    C["leafr"] += done
-                    return [Node(self._node.ties, bound)]
-            is_spent = self._is_spent(done, value, value - earlier)
-            reserve = (time.monotonic() - began) * (_ROUNDS_A_BOUND if form.n > _LARGE else 1)
-            if is_spent or done >= last or control.seconds_left() < reserve:
-                return self._parted(rounds, 0 if is_spent else done)
-            if value < self._needed or done % P["sevr"] == 0:
-                rounds.separate(not self._is_root or done > P["lr"], 3 if self._is_root else 1)
-            earlier = value
+            began, done = time.monotonic(), done + 1
+            value, estimate = rounds.descend(is_closing=values[-1] >= self._needed)
+            values.append(value)
+            if done % _ROUNDS_A_ROUNDING == 2:
+                self._offer(rounds.Y @ generator.standard_normal((rounds.Y.shape[1], _HYPERPLANES)))
+            is_hopeful = estimate > self._needed and form.n <= _MOST_FACTORED
+            if is_hopeful and (
+                bound := DenseSlack(form, *rounds.multipliers()).reach(self._needed)
+            ):
+                return [Node(self._node.ties, bound)]
+            if self._is_spent(done, values):
+                return self._parted(rounds, 0)
+            reserve = (time.monotonic() - began) * (_ROUNDS_A_BOUND if is_large else 1)
+            if done >= last or control.seconds_left() < reserve:
+                return self._parted(rounds, done)
+            rounds.renew_cuts()
 
-    def _is_spent(self, done: int, value: float, gain: float) -> bool:
-        """Whether a split promises more than further rounds do."""
-        if value >= self._needed:
-            return done >= P["most"] * (1 + 2 * self._is_root)
-        least, share, of_row = (
-            (P["rootr"], P["stop"] / 10, P["rtheta"])
-            if self._is_root
-            else (P["minr"], P["stop"], P["theta"])
-        )
-        size = float(self._form.row_sizes.mean())
-        return done > least and gain < min(share * (self._needed - value), of_row * size)
+    def _is_spent(self, done: int, values: list[float]) -> bool:
+        """Whether a split promises more than further rounds do. Late gains are small and noisy."""
+        patience = _BELOW_ROOT if self._node.ties else _AT_ROOT
+        missing, span = self._needed - values[-1], 1 + done // 4
+        if missing <= 0:
+            return done >= patience.most_rounds
+        gain = (values[-1] - values[max(len(values) - 1 - span, 0)]) / span
+        of_row = patience.share_of_row * float(self._form.row_sizes.mean())
+        is_slow = gain < min(patience.share_of_missing * missing, of_row)
+        return done > patience.least_rounds and is_slow
 
     def _first_Y(self) -> Array:
         """The parent's, with the two rows of the last tie merged."""
@@ -112,8 +127,9 @@ class Visit:
         gone, kept = np.searchsorted(form.free, [k - 1, abs(literal) - 1])
         merged = np.delete(Y, gone, axis=0)
         merged[kept] += np.sign(literal) * Y[gone]
-        merged += P["noise"] * self._generator.standard_normal(merged.shape, np.float32)
-        return merged / np.sqrt(np.einsum("ij,ij->i", merged, merged))[:, None]
+        merged += _NOISE * self._generator.standard_normal(merged.shape, np.float32)
+        merged /= np.sqrt(np.einsum("ij,ij->i", merged, merged))[:, None]
+        return merged
 
     def _offer(self, columns: Reals) -> None:
         """Round to the signs of the best column, improve them, and keep them if they are best."""
@@ -129,37 +145,32 @@ class Visit:
         return max(self._node.bound, bound, key=lambda each: each.value)
 
     def _parted(self, rounds: Rounds, done: int) -> list[Node]:
-        """The node with its new bound, or its two halves if it is to have no more rounds."""
+        """The node with its new bound after so many rounds. For 0, its two halves instead."""
         form, ties, (y, cuts) = self._form, self._node.ties, rounds.multipliers()
         if form.n > _LARGE:
             slack = Slack(form, y, cuts)
-            tolerance = np.clip(abs(self._needed - slack.estimate) / abs(y).sum() / 200, 1e-8, 1e-3)
-            bound = slack.solved(rounds.Y, float(tolerance), self._setting.control)
-            if self._is_root:
+            tolerance = _SLOPPINESS * abs(self._needed - slack.estimate) / form.row_sizes.sum()
+            bound = slack.solved(rounds.Y, np.clip(tolerance, 1e-8, 1e-3), self._setting.control)
+            if not ties:  # The annealer's random numbers repeat, as no other visit is running.
                 self._keep(self._setting.annealer.search(self.signs, None))
         else:
-            bound = DenseSlack(form, y, cuts).settle(P["loss"] * float(form.row_sizes.sum()))
-        start = Start(rounds.Y, bound.cuts, done)
-        node = Node(ties, self._better(bound), start)
+            bound = DenseSlack(form, y, cuts).settle(_USUAL_LOSS * float(form.row_sizes.sum()))
+        node = Node(ties, self._better(bound), Start(rounds.Y, bound.cuts, done))
         if node.bound.value >= self._needed:
             return [replace(node, start=None)]
         if done:
             return [node]
-        k, other = (int(form.free[row]) + 1 for row in self._pair(rounds.Y, y))
+        other, k = sorted(int(form.free[row]) + 1 for row in self._pair(rounds.Y, y))
         return [replace(node, ties=(*ties, (k, literal))) for literal in (other, -other)]
 
-    def _pair(self, Y: Array, y: Reals) -> tuple[int, int]:
-        """Two heavy rows of which the relaxation is unsure whether they agree; the later first."""
-        form = self._form
-        weights = (abs(y) + P["rs"] * form.row_sizes) * (form.row_sizes > 0)
-        weights = (weights / weights.max()) ** P["pd"]
+    def _pair(self, Y: Array, y: Reals) -> Array:
+        """Two heavy rows of which the relaxation is unsure whether they agree."""
+        sizes = self._form.row_sizes
+        weights = (abs(y) + sizes / 10) * (sizes > 0)
         rows = np.argsort(weights)[-_LARGE:]
-        doubts = np.maximum(1 - abs(Y[rows] @ Y[rows].T), _UNSURE) ** P["pw"]
-        scores = doubts * (
-            np.add.outer(weights[rows], weights[rows])
-            if P["harm"]
-            else np.outer(weights[rows], weights[rows])
-        )
+        shares = weights[rows] / weights.max()
+        doubts = np.maximum(1 - abs(Y[rows] @ Y[rows].T), _LEAST_DOUBT)
+        scores = np.sqrt(doubts) * np.outer(shares, shares)
         np.fill_diagonal(scores, -1)
-        first, second = rows[list(np.unravel_index(scores.argmax(), scores.shape))]
-        return max(first, second), min(first, second)
+        pair: Array = rows[list(np.unravel_index(scores.argmax(), scores.shape))]
+        return pair

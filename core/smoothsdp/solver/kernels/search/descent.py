@@ -85,7 +85,7 @@ def descend(
     `arrays` has SCRATCH arrays, and two more for each step that is remembered. Each has the rows of
     Y and then a square, in which a gradient G keeps QᵀG. A value may rise by `noise`.
     """
-    (n, rank), memory = Y.shape, (len(arrays) - SCRATCH) // 2
+    n, memory = len(Y), (len(arrays) - SCRATCH) // 2
     here, there, Q = Y, arrays[0][:n], arrays[1][:n]
     G, H, D, ease = arrays[2], arrays[3], arrays[4], arrays[5]
     moves, changes = arrays[SCRATCH : SCRATCH + memory], arrays[SCRATCH + memory :]

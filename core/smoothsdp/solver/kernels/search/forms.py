@@ -107,7 +107,7 @@ def penalize(cuts: Array, softness: Array, shares: tuple[float, float]) -> Array
 
 @strict_kernel
 def subtract_cuts(S: Reals, cuts: Array, multipliers: Array) -> None:
-    """Subtracts γ·bbᵀ from the lower triangle, for each cut's vector b. Its literals are in order."""
+    """Subtracts γ·bbᵀ from the lower triangle, for the vector b of each tidy cut."""
     for t in range(len(cuts)):
         for a in range(LONGEST):
             if not cuts[t, a]:
