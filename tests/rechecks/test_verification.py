@@ -38,6 +38,10 @@ def test_tampering_is_found(name, is_complex):
     problem = smoothsdp.validate(request)
     result = smoothsdp.solve(problem)
     assert smoothsdp.verify(problem, result)
+    # A limit that was stated with room to spare would still be true if it were a little less.
+    least = problem.relax().manifold.trace_bound
+    result.certificate.trace_bound = min(result.certificate.trace_bound, least)
+    assert smoothsdp.verify(problem, result)
     for field, tamper in TAMPERINGS.items():
         tamper(changed := result.model_copy(deep=True))
         assert field in failed_fields(problem, changed)
