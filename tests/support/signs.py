@@ -94,3 +94,10 @@ def _form(request):
     elif kind == "communities":
         M = M - total / (n * (n - 1))
     return M, linear, 0, (-1, 1), sign
+
+
+def dense_cut(n, unit=1, **options):
+    """Weights of ±1 between all nodes. From 130 nodes on, its search takes minutes."""
+    upper = np.triu(np.random.default_rng(n).choice([-unit, unit], (n, n)), 1)
+    options = {"exact": True, "threads": 1} | options
+    return {"kind": "maxcut", "graph": upper + upper.T, "options": options}

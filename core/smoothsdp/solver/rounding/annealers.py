@@ -1,5 +1,6 @@
 """Simulated annealing for min sᵀCs over signs s."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from smoothsdp.arrays import Reals, aligned_empty, compact, diagonal_matrix
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.kernels.annealing import STRETCH, adopt, anneal, anneal_replicas
 from smoothsdp.solver.kernels.lanes import LANES
+from smoothsdp.solver.kernels.search.clusters import cool, cross
 from smoothsdp.solver.linalg.costs import Cost, SparseCost
 from smoothsdp.solver.linalg.renumbering import by_length, inverse, permute
 
@@ -29,6 +31,13 @@ _MAX_ROWS_FOR_REPLICAS = 100_000
 _REHEATS, _REHEAT_SWEEPS = np.linspace(0.45, 0.72, LANES), 200
 _SHARE_OF_FIRST_COOLING = 0.35
 
+_MOST_ROWS_FOR_CLUSTERS = 512
+# The sweeps of a fresh cooling and of one on clusters: those that found Biq Mac's optima soonest.
+_FRESH_SWEEPS, _CLUSTER_SWEEPS = 100, 30
+# The search on clusters ends after this work or so many fresh starts. It ends sooner once the best
+# has been met afresh three times, and once more for each so many rows.
+_CLUSTER_NANOSECONDS, _MOST_STARTS, _ROWS_A_MEETING = 1.6e8, 200, 10
+
 
 def value_of(cost: Cost, signs: Reals) -> float:
     return float(signs @ cost.apply(signs[:, None])[:, 0])
@@ -37,6 +46,8 @@ def value_of(cost: Cost, signs: Reals) -> float:
 def annealer_for(cost: Cost, generator: np.random.Generator, control: Control) -> "Annealer":
     if (diagonal := cost.explicit().diagonal()).any():
         cost = cost.minus(diagonal_matrix(diagonal))
+    if cost.n <= _MOST_ROWS_FOR_CLUSTERS:
+        return ClusterAnnealer(cost, generator, control)
     has_replicas = isinstance(cost, SparseCost) and cost.n <= _MAX_ROWS_FOR_REPLICAS
     return (ReplicaAnnealer if has_replicas else Annealer)(cost, generator, control)
 
@@ -114,6 +125,62 @@ class Annealer:
             C.indptr, C.indices, C.data, self._dense, factor, self._cost.weights, signs @ factor,
             signs, fields, temperatures, self._heat, self._noise, offsets,
         )  # fmt: skip
+
+
+class ClusterAnnealer(Annealer):
+    """For a small cost: after one slow cooling, many quick ones that are crossed with the best.
+
+    Each result is also cooled on ever larger clusters of signs, which moves the walls between
+    domains where single flips cannot.
+    """
+
+    def __init__(self, cost: Cost, generator: np.random.Generator, control: Control) -> None:
+        super().__init__(cost, generator, control)
+        C = cost.apply(np.eye(cost.n))
+        np.fill_diagonal(C, 0)
+        self._single, self.restarts = (C * (_HOT / self._hot)).astype(np.float32), 1
+        self._fresh, self._on_clusters = (
+            np.r_[np.geomspace(_HOT, _COLD, sweeps), 0, 0, 0]
+            for sweeps in (_FRESH_SWEEPS, _CLUSTER_SWEEPS)
+        )
+
+    def search(self, best: Reals, seconds: float | None) -> Reals:
+        deadline, n, meetings = time.monotonic() + (seconds or 0), self._cost.n, 0
+        best = super().search(best, None)
+        least = value_of(self._cost, best)
+        most = min(_MOST_STARTS, _CLUSTER_NANOSECONDS / (n * (3000 + 10 * n)))
+        for start in itertools.count():
+            is_enough = start >= most or meetings >= 3 + n // _ROWS_A_MEETING
+            if self._control.expired() or (time.monotonic() >= deadline if seconds else is_enough):
+                break
+            fresh = np.copysign(1, self._generator.standard_normal(n, np.float32))
+            cool(self._single, fresh, self._fresh, self._noise[:_NOISE_OFFSETS], self._offset())
+            fresh = self._crossed(fresh, fresh)
+            value = value_of(self._cost, fresh)
+            meetings += math.isclose(value, least, rel_tol=1e-12)
+            child = self._crossed(*((fresh, best) if value < least else (best, fresh)))
+            if (value := value_of(self._cost, child)) <= least:
+                meetings *= math.isclose(value, least, rel_tol=1e-12)
+                best, least = child, value
+        return self.quench(best.copy())
+
+    def _crossed(self, signs: Reals, other: Reals) -> Reals:
+        child, noise = signs.astype(np.float32), self._noise[:_NOISE_OFFSETS]
+        order = self._generator.permutation(len(child))
+        cross(
+            self._single,
+            child,
+            other.astype(np.float32),
+            self._on_clusters,
+            order,
+            noise,
+            self._offset(),
+        )
+        cool(self._single, child, self._fresh[-2:], noise, 0)
+        return child.astype(float)
+
+    def _offset(self) -> int:
+        return int(self._generator.integers(_NOISE_OFFSETS))
 
 
 class ReplicaAnnealer(Annealer):
