@@ -77,13 +77,13 @@ class Factor:
     def _roundoff_in(self, left: Reals, right: Reals) -> Reals:
         """The row sums of a bound on the error of left·rightᵀ.
 
-        Entry (i, j) has no more terms than the shorter of the two rows, and so than their
-        geometric mean.
+        Entry (i, j) has no more terms than row i has entries, nor than row j has.
         """
-        roots = np.sqrt(gamma(1) * (self.plan.row_lengths + 3))  # The callers' factors make it γ.
-        sums = np.zeros(len(self.signs))
-        absolute_product(self.plan.panels, left, right, roots, sums)
-        errors: Reals = roots * sums
+        shares = gamma(1) * (self.plan.row_lengths + 3)  # The callers' factors make it γ.
+        by_own, by_others = np.zeros((2, len(shares)))
+        absolute_product(self.plan.panels, left, right, np.ones(len(shares)), by_own)
+        absolute_product(self.plan.panels, left, right, shares, by_others)
+        errors: Reals = np.minimum(shares * by_own, by_others)
         return errors
 
     def _residual(self) -> tuple[Reals, Reals, float]:

@@ -15,13 +15,13 @@ from smoothsdp.solver.judge import status
 from smoothsdp.solver.judge.status import Findings, Gap
 from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.linalg.cholesky import Factor
-from smoothsdp.solver.poses.descent import Descent, solve_for_first
+from smoothsdp.solver.poses.descent import Descent
+from smoothsdp.solver.poses.preconditioners import solve_for_first
 from smoothsdp.solver.poses.proof import Proven, Prover
 from smoothsdp.solver.poses.reduced import Poses, Reduced
 from smoothsdp.solver.poses.starts import rounded, start_from
 from smoothsdp.solver.solution import Solution
 from smoothsdp.solver.staircase.escape import escape
-from smoothsdp.solver.staircase.floors import next_rank
 
 # The shares of the allowed gap for the shift, and for roundoff before it is worth measuring.
 _FOR_SHIFT, _FOR_ROUNDOFF = 0.25, 0.5
@@ -35,11 +35,15 @@ _NEXT_AIM = 1e-3
 # A shift that fails grows by this factor, and is then bisected to within the second.
 _GROWTH, _CLOSE = 30, 2
 _KRYLOV_STEPS = 6
+# A climb adds a column for each eigenvalue of S that reaches this share of the lowest.
+_STEEP = 0.1
+# An axis of Y is spare below this weight. A single block, such as the world's, can give it 1.
+_SPARE = 1e-4
 # After so many escapes that add no column, the solve has stalled.
 _MOST_FRUITLESS = 6
-# A stopped solve gets so many seconds for its last proof, or so many factorizations if more are
-# left. Beyond that its bound is 0.
-_GRACE, _LAST_PROOFS = 2.0, 6
+# A stopped solve gets so many seconds more for a proof, without which its bound is 0. Under a time
+# limit, the time for so many factorizations is kept for that.
+_GRACE, _LAST_PROOFS = 2.0, 3
 # The share of the time that is left for the rounding.
 _FOR_ROUNDING = 0.1
 
@@ -70,7 +74,7 @@ class _Staircase:
         Y = start_from(reduced, start)
         rank = max(min(options.initial_rank or 0, self._max_rank), Y.shape[1])
         self._point = Poses(reduced, with_columns(Y, rank))
-        seconds = _LAST_PROOFS * reduced.layout.plan_with(self._d, 1).work / 1e9
+        seconds = _LAST_PROOFS * reduced.layout.plan_of_whole.work / 1e9
         spare = _FOR_ROUNDING * control.seconds_left() if control.deadline < math.inf else 0.0
         self._control = control.reserving_up_to(seconds + spare)
         self._proven, self._lowest = Proven.of_squares(self._point), 0.0
@@ -80,11 +84,12 @@ class _Staircase:
 
     def run(self) -> Solved:
         fruitless, lacks_rank = 0, False
-        while (found := self._descend()) and fruitless < _MOST_FRUITLESS:
-            span = Span(self._point)
-            rank = self._point.rank
+        while (found := self._descend(bool(fruitless))) and fruitless < _MOST_FRUITLESS:
+            span, rank, values = Span(self._point), self._point.rank, found[0]
+            span.used = int(np.count_nonzero(span.weights > _SPARE))
             fruitless += span.used < rank
-            rank = rank if span.used < rank else min(next_rank(rank), self._max_rank)
+            steep = int(np.count_nonzero(values < _STEEP * values[0]))
+            rank = max(rank, min(span.used + min(steep, span.used), self._max_rank))
             lacks_rank = rank == span.used < self._reduced.manifold.n
             if rank == span.used or not isinstance(lifted := escape(span, rank, *found), Poses):
                 break
@@ -93,10 +98,10 @@ class _Staircase:
         answer, unpolished = self._round()
         return Solved(solution, answer, unpolished, time.monotonic() - began)
 
-    def _descend(self) -> tuple[Reals, Array] | None:
+    def _descend(self, is_thorough: bool) -> tuple[Reals, Array] | None:
         """Returns eigenpairs of S that lead down from this floor, or None if the solve ends."""
         descent, last_aim = Descent(self._point, self._control), _AIM * self._tolerance
-        aim, found = last_aim if self._point.rank == self._d else max(_FIRST_AIM, last_aim), None
+        aim = last_aim if is_thorough or self._point.rank == self._d else max(_FIRST_AIM, last_aim)
         while True:
             share = 0.0
             for share in descent.steps(aim):

@@ -58,6 +58,11 @@ class Layout:
         assert plan
         return plan
 
+    @cached_property
+    def plan_of_whole(self) -> Plan:
+        """For the rows of Y and those of T."""
+        return self.plan_with(self._network.d, 1)
+
     def plan_with(self, per_frame: int, per_position: int) -> Plan:
         """For so many rows for each rotation, followed by so many for each row of T."""
         frames = np.arange(self._network.frames)

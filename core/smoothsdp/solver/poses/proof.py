@@ -21,8 +21,8 @@ from smoothsdp.solver.linalg.roundoff import gamma, long_gamma
 from smoothsdp.solver.poses.reduced import Poses, factored, gram
 
 # The first margin, in multiples of the errors in the factor of the positions' block alone. With
-# the rotations they are larger, on the public graphs by up to 330 times.
-_FIRST_MARGIN = 400
+# the rotations they are larger, on the public graphs by up to 80 times.
+_FIRST_MARGIN = 120
 # A margin that has to change becomes this multiple of the errors that were seen.
 _NEXT_MARGIN = 2
 _MOST_MARGINS = 4
@@ -52,7 +52,7 @@ class Prover:
     def __init__(self, point: Poses, gives_up: Callable[[], bool]) -> None:
         reduced, n = point.reduced, len(point.Y)
         self._point, self._gives_up = point, gives_up
-        self._plan = reduced.layout.plan_with(reduced.network.d, 1)
+        self._plan = reduced.layout.plan_of_whole
         present = _from_anchors(point)
         misfits = sparse.hstack([reduced.turns + reduced.moves @ present, reduced.moves], "csr")
         # Long doubles keep the digits of the anchors' rows, which are sums over all edges.
@@ -68,6 +68,9 @@ class Prover:
         sizes = reduced.sizes + abs(reduced.moves) @ (abs(present) @ ones[:n])
         self._misread = gamma(2 * reduced.network.d + 6) * math.sqrt(reduced.weights @ sizes**2)
         """How far roundoff in the entries of the misfits can move the root of the cost."""
+        stiffness = point.row_curvature
+        self._spread = (1 + stiffness / (stiffness.mean() or 1)) / 2
+        """Half of a shift is the same for all rows, and the rest goes to the stiff ones."""
 
     def factor(self, shift: float, margins: Reals | None = None) -> Factor | None:
         """Without margins it proves nothing, but shows whether the shift can be enough."""
@@ -100,24 +103,24 @@ class Prover:
                 return None
             errors, factor = self._errors(factor, self._added(shift, margins), budget), None
             if (errors[n:] <= margins).all():
-                return self._with(shift, errors[:n])
+                return self._with(shift / 2, errors[:n] + (shift * self._spread - shift / 2))
             margins = np.maximum(margins, _NEXT_MARGIN * errors[n:])
         return None
 
     def _added(self, shift: float, margins: Reals | None = None) -> Reals:
         margins = np.zeros(len(self._point.T)) if margins is None else margins
-        return np.concatenate([np.full(len(self._point.Y), shift), -margins])
+        return np.concatenate([shift * self._spread, -margins])
 
     def _errors(self, factor: Factor, added: Reals, budget: float) -> Reals:
         """An e for which the exact matrix, with this on its diagonal, is at least −diag(e)."""
-        forming: Reals = self._forming + gamma(2) * abs(added)
+        forming: Reals = self._forming + gamma(6) * abs(added)
         errors = forming + factor.worst_case_row_errors()
         if errors[: len(self._point.Y)].sum() > budget and self._plan.entries <= _MOST_MEASURED:
             return forming + factor.measured_row_errors()
         return errors
 
     def _with(self, shift: float, errors: Reals) -> Proven:
-        """Each row's error lowers its own multiplier."""
+        """What a row needs beyond the common shift lowers its own multiplier."""
         manifold, multipliers = self._point.manifold, self._point.multipliers.copy()
         multipliers[manifold.b != 0] -= errors
         terms = np.r_[multipliers[manifold.b != 0], -shift * manifold.n]

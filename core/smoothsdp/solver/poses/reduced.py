@@ -16,7 +16,7 @@ from smoothsdp.solver.poses.layout import Layout
 from smoothsdp.solver.poses.network import Misfits, Network
 
 # A matrix that roundoff leaves singular gets these shares of its diagonal added, in turn.
-_SPRINGS = (0.0, 1e-15, 1e-13, 1e-10, 1e-7, 1e-4, 1e-1, 1e2)
+_SPRINGS = (0.0, 4e-16, 4e-15, 1e-13, 1e-10, 1e-6, 1e-2)
 # The positions are corrected so many times at most, and until that gains only this share.
 _REFINEMENTS, _REFINED = 8, 1e-14
 
@@ -38,14 +38,13 @@ def nearly_factored(
     plan: Plan,
     matrix: Sparse,
     held: Reals | float = 0.0,
-    least: float = 0.0,
     gives_up: Callable[[], bool] = lambda: False,
 ) -> cholesky.Factor | None:
-    """The factor of the matrix with as little added to its diagonal as makes it definite.
+    """The factor of a semidefinite matrix, with the shares `held` of its diagonal added.
 
-    Each row gains at least the shares `held` and `least` of that entry. None if it gave up.
+    Where roundoff leaves it singular, a little more is. None if it gave up.
     """
-    for spring in (each for each in _SPRINGS if each >= least):
+    for spring in _SPRINGS:
         if (factor := factored(plan, stiffened(matrix, held + spring), gives_up)) or gives_up():
             return factor
     raise FloatingPointError("a matrix of the pose graph has entries that are not finite")

@@ -13,8 +13,9 @@ import numpy as np
 
 from smoothsdp.arrays import Array, Reals
 from smoothsdp.solver.control import Control, Iterate, Progress
-from smoothsdp.solver.poses.descent import Descent, Preconditioning
+from smoothsdp.solver.poses.descent import Descent
 from smoothsdp.solver.poses.network import Misfits, Network
+from smoothsdp.solver.poses.preconditioners import Preconditioning
 from smoothsdp.solver.poses.reduced import Poses, Reduced
 from smoothsdp.solver.poses.starts import rounded, start_from
 
@@ -154,7 +155,10 @@ def _savings(
         whole[reduced.rows] = roots * misfits
         return whole.reshape(-1, size, 1)[is_wanted]
 
-    precondition, savings = Preconditioning(reduced, d, control).at(point), np.zeros(len(is_wanted))
+    preconditioning, savings = Preconditioning(reduced, d, control), np.zeros(len(is_wanted))
+    if not preconditioning.is_on_tangents:  # Only that one is the whole fit.
+        return savings
+    precondition = preconditioning.at(point)
     scatter = np.tile(1e-12 * np.eye(size), (int(is_wanted.sum()), 1, 1))
     for _ in range(size + _SPARE_SAMPLES):
         if control.expired():
