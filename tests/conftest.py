@@ -16,7 +16,7 @@ settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     """The files that wait for processes go first, so that the others fill their idle time."""
-    waiting = {item.path for item in items if "processes" in item.fixturenames}
+    waiting = {item.path for item in items if {"processes", "served"} & {*item.fixturenames}}
     items.sort(key=lambda item: (item.path.name != "test_faults.py", item.path not in waiting))
 
 

@@ -259,7 +259,8 @@ from numba.core import event
 from smoothsdp.compiling import compile_kernels
 with event.install_recorder("numba:compile") as recorder:
     compile_kernels()
-print(*{each.data["dispatcher"].py_func.__module__ for _, each in recorder.buffer})
+functions = [each.data["dispatcher"].py_func for _, each in recorder.buffer]
+print(*{f"{f.__module__}.{f.__name__}" for f in functions})
 """
 
 
@@ -270,15 +271,14 @@ def test_read_only_kernels_are_loaded_and_the_missing_are_compiled(service, proc
     fewer = shutil.copytree(
         KERNELS / "__pycache__",
         processes.folder / "fewer",
-        ignore=shutil.ignore_patterns("vectors.*", "*.tmp.*"),
+        ignore=shutil.ignore_patterns("vectors.add_scaled*", "*.tmp.*"),
     )
     machine.make_read_only()
     variables = {"NUMBA_CACHE_DIR": str(processes.folder / "kernels")}
-    assert machine.run(sys.executable, "-c", COMPILED, **variables).split() == []
     machine.run("mount", "--bind", "-o", "ro", fewer, KERNELS / "__pycache__")
     compiled = machine.run(sys.executable, "-c", COMPILED, **variables).split()
     assert {name for name in compiled if "smoothsdp" in name} == {
-        "smoothsdp.solver.kernels.vectors"
+        "smoothsdp.solver.kernels.vectors.add_scaled"
     }
 
 

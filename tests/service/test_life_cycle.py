@@ -3,13 +3,12 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import smoothsdp
-from support import graphs, programs
-from support.processes import SLOW_GRAPH, TINY, busy_request, eventually, find_parts, slow_request
+from support import graphs
+from support.processes import SLOW_GRAPH, TINY, busy_request, eventually, slow_request
 
 SLOW_PROBLEM = {"kind": "maxcut", "graph": graphs.gset_text(SLOW_GRAPH)}
 WAIT = {"Prefer": "wait=60"}
@@ -135,22 +134,6 @@ def test_metrics_count_the_jobs(service):
         assert grown["smoothsdp_jobs", state] == grown["smoothsdp_jobs_ended_total", state] == count
     assert grown["smoothsdp_job_run_seconds_count",] == 2
     assert grown["smoothsdp_job_wait_seconds_bucket", "256.0"] == 2
-
-
-def test_an_augmented_lagrangian_is_handed_back_resumed_and_cancelled(processes):
-    server, client = processes.serve()
-    request = programs.theta(np.random.default_rng(0), 30, False)
-    file = programs.sdpa_text([60], *request[1:4])
-    form = {"kind": "sdpa", "options": '{"tolerance": 1e-15, "method": "low_rank"}'}
-    job_id = client.start("trust_regions", data=form, files={"problem": file})
-    find_parts(server, "worker")[0].terminate()
-    eventually(lambda: client.job(job_id)["attempts"] == 2)
-    eventually(lambda: (client.job(job_id)["progress"] or {}).get("phase") == "trust_regions")
-    client.post(f"/jobs/{job_id}/cancel", headers={"Prefer": "wait=60"})
-    result = client.get(f"/jobs/{job_id}/result").json()
-    assert (result["status"], result["stats"]["resumed_seconds"] > 0) == ("cancelled", True)
-    assert smoothsdp.verify({"kind": "sdpa", "problem": file}, result).failures == []
-    assert "No feasible X has a value above" in client.get(f"/jobs/{job_id}/report").text
 
 
 def test_expiry_frees_the_artifacts_and_logs_name_the_job(processes):

@@ -35,12 +35,12 @@ def clean_environment(**settings):
 
 def eventually(find, seconds=120):
     """The first true value of `find()`. The time only keeps a broken test from hanging."""
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
+    began = time.monotonic()
+    while (waited := time.monotonic() - began) < seconds:
         with suppress(httpx.TransportError, redis.ConnectionError):
             if found := find():
                 return found
-        time.sleep(0.05)
+        time.sleep(min(max(waited / 10, 0.05), 0.3))  # A look takes 5 ms from those who work.
     raise TimeoutError(f"{find} did not come true in {seconds} s")
 
 
@@ -104,6 +104,25 @@ class Processes:
                     process.wait(20)
                 except psutil.TimeoutExpired:
                     process.kill()
+
+
+class Restartable:
+    """A `smoothsdp serve` that tests may end. Each goes on with the one that the last has left,
+    since a start takes far longer than most tests."""
+
+    def __init__(self, processes, **settings):
+        self.processes, self._settings, self._parts = processes, settings, None
+
+    def start(self):
+        self._parts = self.processes.serve(**self._settings)
+        return self._parts
+
+    def running(self):
+        """The server and its client, once it is ready."""
+        if not self._parts or self._parts[0].poll() is not None:
+            return self.start()
+        eventually(self._parts[1].is_ready)
+        return self._parts
 
 
 class Client(httpx.Client):

@@ -2,13 +2,16 @@
 
 import signal
 
+import numpy as np
 import pytest
 
 import smoothsdp
+from support import programs
 from support.machines import ended, metric
 from support.processes import (
     TINY,
     Processes,
+    Restartable,
     busy_request,
     eventually,
     find_parts,
@@ -25,7 +28,7 @@ SOLVE = "smoothsdp_worker.solve_child"
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("faults")) as processes:
-        yield processes.serve(**SETTINGS)
+        yield Restartable(processes, **SETTINGS)
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +41,6 @@ def two_workers(tmp_path_factory):
 
 def accept_jobs(client):
     """One that runs for longer than its lease and has a checkpoint, and some behind it."""
-    eventually(client.is_ready)
     running = client.submit(**slow_request(time_limit=4))
     checkpoints = client.artifacts / running
     eventually(lambda: list(checkpoints.glob("checkpoint-*.npz")))
@@ -70,7 +72,7 @@ def finished(client, ids):
     ],
 )
 def test_a_part_is_killed(served, part, number, attempts):
-    server, client = served
+    server, client = served.running()
     ids = accept_jobs(client)
     (victim,) = find_parts(server, part)
     family = [victim, *victim.children(recursive=True)]
@@ -81,12 +83,28 @@ def test_a_part_is_killed(served, part, number, attempts):
     assert all(map(is_gone, family))
 
 
-def test_everything_is_killed_at_once(processes):
-    server, client = processes.serve(**SETTINGS)
+def test_an_augmented_lagrangian_is_handed_back_resumed_and_cancelled(served):
+    server, client = served.running()
+    request = programs.theta(np.random.default_rng(0), 30, False)
+    file = programs.sdpa_text([60], *request[1:4])
+    form = {"kind": "sdpa", "options": '{"tolerance": 1e-15, "method": "low_rank"}'}
+    job_id = client.start("trust_regions", data=form, files={"problem": file})
+    find_parts(server, "worker")[0].terminate()
+    eventually(lambda: client.job(job_id)["attempts"] == 2)
+    eventually(lambda: (client.job(job_id)["progress"] or {}).get("phase") == "trust_regions")
+    client.post(f"/jobs/{job_id}/cancel", headers={"Prefer": "wait=60"})
+    result = client.get(f"/jobs/{job_id}/result").json()
+    assert (result["status"], result["stats"]["resumed_seconds"] > 0) == ("cancelled", True)
+    assert smoothsdp.verify({"kind": "sdpa", "problem": file}, result).failures == []
+    assert "No feasible X has a value above" in client.get(f"/jobs/{job_id}/report").text
+
+
+def test_everything_is_killed_at_once(served):
+    server, client = served.running()
     ids = accept_jobs(client)
     for process in [server, *server.children(recursive=True)]:
         process.kill()
-    job = finished(processes.serve(**SETTINGS)[1], ids)
+    job = finished(served.start()[1], ids)
     assert job["attempts"] == 2
     assert job["summary"]["stats"]["resumed_seconds"] > 0
 
@@ -133,8 +151,7 @@ def test_a_search_on_two_workers_loses_no_subtree_with_either(two_workers):
 
 
 def test_a_redis_that_hangs_gets_503_and_leaves_nothing(served):
-    server, client = served
-    eventually(client.is_ready)
+    server, client = served.running()
     (valkey,) = find_parts(server, "valkey-server")
     before = client.get("/jobs").json(), set(client.artifacts.iterdir())
     valkey.suspend()

@@ -119,24 +119,23 @@ def test_a_url_that_cannot_work_is_refused_at_the_start(processes, name, value, 
     assert "hidden" not in said
 
 
-def test_a_worker_says_why_it_waits_for_redis(processes, guarded):
-    url = f"redis://:wrong@127.0.0.1:{guarded[0]}"
-    worker = Machines(processes, redis_url=url).start("worker")
-    eventually(lambda: "does not accept the user and password" in worker.log.read_text())
-    redis.Redis("127.0.0.1", guarded[0], password="p@/s").config_set("requirepass", "wrong")
-    eventually(lambda: "connected to Redis" in worker.log.read_text())
-
-
-def test_variables_that_are_meant_for_other_programs_are_ignored(processes, guarded):
+def test_a_worker_says_why_it_waits_and_ignores_other_programs_variables(processes, guarded):
     nowhere = f"redis://127.0.0.1:{free_port()}"
     names = ["BROKER_URL", "BROKER_READ_URL", "BROKER_WRITE_URL", "RESULT_BACKEND"]
     foreign = {f"CELERY_{name}": nowhere for name in names}
     foreign |= dict.fromkeys(["CELERY_LOADER", "CELERY_CONFIG_MODULE"], "no.such.module")
     foreign |= {"DJANGO_SETTINGS_MODULE": "no.such.module", "SMOOTHSDP_PORT": "tcp://127.0.0.1:80"}
     url = f"unix://{guarded[1]}?password=p%40%2Fs&db=1&health_check_interval=30"
-    client = Machines(processes, foreign, redis_url=url).service()
+    machines = Machines(processes, foreign, redis_url=url)
+    with redis.Redis("127.0.0.1", guarded[0], password="p@/s") as server:
+        server.config_set("requirepass", "another")
+        worker = machines.start("worker")
+        eventually(lambda: "does not accept the user and password" in worker.log.read_text())
+        server.config_set("requirepass", "p@/s")
+    client = machines.api()
+    eventually(lambda: "connected to Redis" in worker.log.read_text())
     assert client.solve(json=TINY)["status"] == "optimal"
-    assert "WARNING" not in client.process.log.read_text() + client.worker.log.read_text()
+    assert "WARNING" not in client.process.log.read_text() + worker.log.read_text()
 
 
 @pytest.mark.parametrize(
