@@ -1,11 +1,12 @@
 """An exact search on one worker and on two, each of one thread, and through kill -9 of either.
 
-    scripts/bench two_workers [NODES]
+    scripts/bench two_workers [NODES [SECONDS]]
 
-The graph is complete, with random weights of ±1. `busy` is the share of the search's time in which
-the second worker searched too, and `machine` is the ratio for work that shares nothing. Each kill
-comes after a third of the time that two workers took. `verify` rechecks every result. The exit code
-is 1 if two workers gain under 1.6, one takes under a minute, or a result is not the proven optimum.
+The graph is complete, with random weights of ±1. It grows from 130 nodes until one worker takes 60
+seconds. `busy` is the share of the search's time in which the second worker searched too, and
+`machine` is the ratio for work that shares nothing. Each kill comes after a third of the time that
+two workers took. `verify` rechecks every result. The exit code is 1 if two workers gain under 1.6,
+or a result is not the proven optimum.
 """
 
 import io
@@ -47,8 +48,10 @@ def run(request: dict, workers: int, victim: str = "", after: float = 0) -> Run:
         return Run(seconds, busy, job["attempts"], result)
 
 
-def main(n: int = 130) -> int:
-    request = search_request(n)
+def main(n: int = 130, least_seconds: int = 60) -> int:
+    while (alone := run(request := search_request(n), 1)).seconds < least_seconds:
+        n += 2
+    print(f"A graph of {n} nodes.\n")
     print_header("run", "seconds", "ratio", "busy", "nodes", "attempts", "cut", "tree", "verified")
     runs, misses = [], []
     for name, workers, victim in [
@@ -57,7 +60,8 @@ def main(n: int = 130) -> int:
         ("two, borrower killed", 2, "borrower"),
         ("two, owner killed", 2, "owner"),
     ]:
-        runs.append(last := run(request, workers, victim, runs[1].seconds / 3 if victim else 0))
+        after = runs[1].seconds / 3 if victim else 0
+        runs.append(last := run(request, workers, victim, after) if runs else alone)
         search, cut = last.result.search, last.result.rounding.value
         holds = bool(smoothsdp.verify(request, last.result))
         print_row(
@@ -70,8 +74,7 @@ def main(n: int = 130) -> int:
         if last.attempts != 1 + (victim == "owner"):
             misses.append(f"the attempts of {name!r}")
     print(f"\nmachine: {machine_gain():.2f}")
-    misses += ["the ratio"] * (runs[0].seconds < 1.6 * runs[1].seconds)
-    return report(misses + ["a search of a minute; give more nodes"] * (runs[0].seconds < 60))
+    return report(misses + ["the ratio"] * (alone.seconds < 1.6 * runs[1].seconds))
 
 
 if __name__ == "__main__":

@@ -164,7 +164,8 @@ class Escort:
     def _succeed(self, result: str, summary: Summary) -> None:
         is_recorded = self._persist(lambda: self._leases.succeed(self._attempt, result, summary))
         if is_recorded:
-            self._log.info("%s after %.3f s", summary.status, summary.stats.solve_seconds)
+            seconds = summary.search.seconds if summary.search else summary.stats.solve_seconds
+            self._log.info("%s after %.3f s", (summary.search or summary).status, seconds)
             if self._checkpoint or self._attempt.number > 1 or summary.search:
                 self._folders.keep_only(self._attempt.job_id, PROBLEM, result)
         elif is_recorded is False:

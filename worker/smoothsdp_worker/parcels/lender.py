@@ -23,7 +23,7 @@ from smoothsdp_worker.settings import Settings
 if TYPE_CHECKING:
     from smoothsdp_worker.broker import Publisher
 
-# A shorter search would gain less than lending costs.
+# A shorter job would gain less than lending costs.
 _ALONE_SECONDS = 1
 # Between looks at Redis, while parcels are out and while none is.
 _BUSY_PAUSE, _IDLE_PAUSE = 0.04, 0.25
@@ -55,8 +55,8 @@ class Lender:
         self._attempt, self._settings, self._artifacts = attempt, settings, artifacts
         self._log = about(attempt.job_id, logging.getLogger(__name__))
         self._out: dict[str, _Out] = {}
-        self._thread, self._begins = threading.Thread(target=self._trade, daemon=True), math.inf
-        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._trade, daemon=True)
+        self._begins, self._closed = time.monotonic() + _ALONE_SECONDS, threading.Event()
         # Counts of parcels since the start. The search adds to the first, the thread to the others.
         self._lent = self._sent = self._allowed = 0
         self._rest, self._rests_until = _FIRST_REST, -math.inf
@@ -64,7 +64,6 @@ class Lender:
 
     def vacancies(self) -> int:
         now = time.monotonic()
-        self._begins = min(self._begins, now + _ALONE_SECONDS)
         if now >= self._begins and self._thread.ident is None:
             with suppress(RuntimeError):  # The memory may have no room for a thread's stack.
                 self._thread.start()
