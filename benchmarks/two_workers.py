@@ -3,7 +3,7 @@
     scripts/bench two_workers [NODES [SECONDS]]
 
 The graph is complete, with random weights of ±1. It grows from 130 nodes until one worker takes 60
-seconds. `busy` is the share of the search's time in which the second worker searched too, and
+seconds. `busy` is the share of the job's time in which the second worker searched too, and
 `machine` is the ratio for work that shares nothing. Each kill comes after a third of the time that
 two workers took. `verify` rechecks every result. The exit code is 1 if two workers gain under 1.6,
 or a result is not the proven optimum.
@@ -44,7 +44,7 @@ def run(request: dict, workers: int, victim: str = "", after: float = 0) -> Run:
         job = ended(client, job_id, seconds=3600)
         seconds = time.monotonic() - began
         result = smoothsdp.Result.load(io.BytesIO(client.get(job["links"]["result_npz"]).content))
-        busy = metric(client, "parcel_seconds_total") / result.search.seconds
+        busy = metric(client, "parcel_seconds_total") / seconds
         return Run(seconds, busy, job["attempts"], result)
 
 
