@@ -9,6 +9,7 @@ import numpy as np
 from smoothsdp.arrays import Indices, Reals, Sparse
 from smoothsdp.solver.kernels.ordering import minimum_degree
 from smoothsdp.solver.kernels.panels import find_rows
+from smoothsdp.solver.linalg.elimination import DENSE_SHARE
 from smoothsdp.solver.linalg.renumbering import permute
 
 # Cliques with more rows than this on average need too many equalities between them.
@@ -51,7 +52,7 @@ class Cliques:
         """None if they would be large."""
         n, indptr, indices = pattern.shape[0], pattern.indptr, pattern.indices
         hubs = np.diff(indptr) > 10 * np.sqrt(n)
-        order = minimum_degree(indptr, indices, hubs, _ORDERING_STEPS * pattern.nnz)[0]
+        order = minimum_degree(indptr, indices, hubs, _ORDERING_STEPS * pattern.nnz, DENSE_SHARE)[0]
         pattern, each = permute(pattern, order), np.arange(n + 1)
         below, starts = find_rows(pattern.indptr, pattern.indices, each, each[:-1], WIDEST * n)
         if not len(below):

@@ -21,9 +21,6 @@ _OUTSIDE = 10  # an element's weight outside that clique; a variable's hash
 _SEEN = 11
 _FIELDS = 12
 
-# Once every row meets this share of the rest, one dense factorization beats sparse updates.
-_DENSE_SHARE = 0.2
-
 
 @inlined
 def _enlist(node: Indices, heads: Indices, i: int) -> None:
@@ -166,13 +163,14 @@ def _merge_twins(node: Indices, pool: Indices, by_hash: Indices, first: int, las
 
 @kernel
 def minimum_degree(
-    indptr: Indices, indices: Indices, postponed: Indices, max_work: float
+    indptr: Indices, indices: Indices, postponed: Indices, max_work: float, dense_share: float
 ) -> tuple[Indices, Indices]:
     """An approximate minimum degree order (Amestoy, Davis and Duff, 1996) of a symmetric pattern.
 
     Returns the order, and the positions that cut it into groups of rows whose columns in the
     Cholesky factor have the same pattern. The last group is the dense remainder: the rows marked
-    in `postponed`, and all that are left when they fill in or `max_work` steps have been spent.
+    in `postponed`, and all that are left when each meets `dense_share` of the rest, or when
+    `max_work` steps have been spent.
     """
     n = len(indptr) - 1
     node = np.zeros((n, _FIELDS), np.int32)
@@ -197,7 +195,7 @@ def minimum_degree(
     while remaining > 0 and work < max_work:
         while heads[least] < 0:
             least += 1
-        if least > _DENSE_SHARE * remaining:
+        if least > dense_share * remaining:
             break
         pivot = heads[least]
         _delist(node, heads, pivot)

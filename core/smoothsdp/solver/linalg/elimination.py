@@ -13,6 +13,10 @@ from smoothsdp.solver.linalg.renumbering import inverse, permute
 
 _MAX_WIDTH = 128
 _MAX_ORDERING_WORK = 2e8
+# Once every row meets this share of the rest, one dense factorization beats sparse updates.
+DENSE_SHARE = 0.2
+# The same two for a plan that will be expanded, in which every update is a product of blocks.
+_MAX_COARSE_WIDTH, _COARSE_DENSE_SHARE = 32, 0.8
 
 
 @dataclass(frozen=True)
@@ -110,8 +114,13 @@ class Plan:
         return np.empty(self.panels.cuts[-1], np.int64), np.empty(tallest * widest)
 
 
-def plan_for(matrix: Sparse | Reals, max_entries: int, border: int = 0) -> Plan | None:
-    """Plan for this pattern and a border this wide, or None if that needs more entries."""
+def plan_for(
+    matrix: Sparse | Reals, max_entries: int, border: int = 0, *, is_coarse: bool = False
+) -> Plan | None:
+    """Plan for this pattern and a border this wide, or None if that needs more entries.
+
+    A coarse plan is one that will be expanded.
+    """
     n = matrix.shape[0]
     if isinstance(matrix, np.ndarray):
         order, groups = np.arange(n, dtype=np.int32), np.array([0, n])
@@ -119,12 +128,12 @@ def plan_for(matrix: Sparse | Reals, max_entries: int, border: int = 0) -> Plan 
         indptr = np.r_[0, np.full(n, n)].astype(np.int32)
         indices = order
     else:
-        order, groups = _order(matrix, border)
+        order, groups = _order(matrix, border, _COARSE_DENSE_SHARE if is_coarse else DENSE_SHARE)
         permuted = permute(matrix, order)
         indptr, indices = permuted.indptr, permuted.indices
 
     offsets = np.arange(n) - np.repeat(groups[:-1], np.diff(groups))
-    starts_panel = offsets % _MAX_WIDTH == 0
+    starts_panel = offsets % (_MAX_COARSE_WIDTH if is_coarse else _MAX_WIDTH) == 0
     cuts = np.r_[np.flatnonzero(starts_panel), n]
     room = max_entries - border * (n + border // 2)
     rows, row_starts = kernels.find_rows(indptr, indices, cuts, np.cumsum(starts_panel) - 1, room)
@@ -136,7 +145,7 @@ def plan_for(matrix: Sparse | Reals, max_entries: int, border: int = 0) -> Plan 
     return Plan(order, _lay_out(cuts, owner, rows))
 
 
-def _order(matrix: Sparse, border: int) -> tuple[Indices, Indices]:
+def _order(matrix: Sparse, border: int, dense_share: float) -> tuple[Indices, Indices]:
     """The order of elimination, and where its groups of like columns begin and end."""
     n, degrees = matrix.shape[0], np.diff(matrix.indptr)
     if border > kernels.NARROW and degrees.max() <= 1:
@@ -146,7 +155,7 @@ def _order(matrix: Sparse, border: int) -> tuple[Indices, Indices]:
             return np.arange(n, dtype=np.int32), np.r_[0 : n : min(border, _MAX_WIDTH), n]
     # Each elimination next to a hub would scan all its neighbours, so hubs wait until the end.
     hubs = degrees > 10 * math.sqrt(n)
-    return minimum_degree(matrix.indptr, matrix.indices, hubs, _MAX_ORDERING_WORK)
+    return minimum_degree(matrix.indptr, matrix.indices, hubs, _MAX_ORDERING_WORK, dense_share)
 
 
 def _with_border(

@@ -54,7 +54,7 @@ class Layout:
         nodes = np.arange(self._network.nodes)
         ends = np.r_[self._network.ends[self._is_used], np.c_[nodes, self.components.head_of]]
         links = _links(np.r_[ends, ends[:, ::-1], np.c_[nodes, nodes]], len(nodes))
-        plan = plan_for(compact(links), 2**62)
+        plan = plan_for(compact(links), 2**62, is_coarse=True)
         assert plan
         return plan
 

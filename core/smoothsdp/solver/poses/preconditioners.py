@@ -25,6 +25,8 @@ from smoothsdp.solver.poses.reduced import (
 _MOST_ENTRIES = 190_000_000
 # Above rank d it has to be made anew often, and so may take the work of only so many products.
 _MOST_PRODUCTS = 200
+# Nanoseconds for making a matrix, beyond what depends on its size.
+_ASSEMBLY = 3e6
 # The shares of its diagonal that a rotation's row gains: at least, and at most.
 _LEAST_SHIFT, _LARGEST_SHIFT = 1e-13, 1e2
 # Each try costs a factorization, and a preconditioner needs its shift only roughly.
@@ -73,7 +75,10 @@ class Preconditioning:
     def _new_at(self, point: Poses) -> Preconditioner:
         tangents = self._tangents(point) if self.is_on_tangents else None
         if not self._factor or self.work > self._due:
-            self._factor, self._due = None, self.work + 2 * self._plan.work  # This frees memory.
+            self._factor, self._due = (
+                None,
+                self.work + 2 * self._plan.work + _ASSEMBLY,
+            )  # This frees memory.
             self._factor = self._factor_at(point, tangents)
         if not (factor := self._factor):  # The time is up.
             return np.zeros_like
@@ -97,20 +102,15 @@ class Preconditioning:
         in at the start, and wherever the Hessian is not definite.
         """
         reduced, gives_up, d = self._reduced, self._control.expired, point.reduced.network.d
-        slack, each = (
-            reduced.own.matrix - point.adjoint.matrix,
-            d if tangents is None else self._count,
-        )
+        each = d if tangents is None else self._count
         is_turn, held = np.zeros((2, len(self._plan.order)))
         is_turn[: each * reduced.network.frames] = 1
         if tangents is not None:
             held[each * reduced.layout.anchors[:, None] + np.arange(each)] = 1
         has_stand_in = point.rank == d and (tangents is not None or not self.work)
         if self.work or not has_stand_in:
-            matrix, self._shift = (
-                self._matrix(slack, tangents),
-                max(self._shift / _SHIFT_STEP**2, _LEAST_SHIFT),
-            )
+            matrix = self._matrix(reduced.own.matrix - point.adjoint, tangents)
+            self._shift = max(self._shift / _SHIFT_STEP**2, _LEAST_SHIFT)
             while not gives_up():
                 if factor := factored(
                     self._plan, stiffened(matrix, held + self._shift * is_turn), gives_up

@@ -57,7 +57,7 @@ class Prover:
         misfits = sparse.hstack([reduced.turns + reduced.moves @ present, reduced.moves], "csr")
         # Long doubles keep the digits of the anchors' rows, which are sums over all edges.
         whole = gram(misfits, reduced.weights.astype(np.longdouble), misfits).astype(float)
-        own = point.adjoint.matrix
+        own = point.adjoint
         padded = own.data, own.indices, np.pad(own.indptr, (0, whole.shape[0] - n), "edge")
         adjoint = sparse.csr_array(padded, whole.shape)
         self._matrix, ones = whole - adjoint, np.ones(whole.shape[0])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from smoothsdp.arrays import Array, Reals, Sparse, compact, diagonal_matrix, inner
+from smoothsdp.solver.kernels.blocks import subtract_products
 from smoothsdp.solver.linalg import cholesky, threads
 from smoothsdp.solver.linalg.costs import SparseCost
 from smoothsdp.solver.linalg.elimination import Plan
@@ -78,11 +79,8 @@ class Reduced:
         self.own = SparseCost(gram(self.turns, self.weights, self.turns))
         self.coupling = gram(self.moves, self.weights, self.turns)
         self.laplacian = gram(self.moves, self.weights, self.moves)
-
-    @property
-    def whole(self) -> Sparse:
-        """M."""
-        return bordered(self.own.matrix, self.coupling, self.laplacian)
+        # Each is a view, but making one takes longer than a product on a small graph.
+        self.turns_T, self._moves_T, self._coupling_T = self.turns.T, self.moves.T, self.coupling.T
 
     @cached_property
     def of_laplacian(self) -> cholesky.Factor:
@@ -93,7 +91,7 @@ class Reduced:
     def eliminated(self, U: Array) -> Array:
         """CU."""
         product = self.own.apply(U)
-        product -= self.coupling.T @ self.of_laplacian.solve(self.coupling @ U)
+        product -= self._coupling_T @ self.of_laplacian.solve(self.coupling @ U)
         return product
 
     def fit(self, turned: Array) -> tuple[Array, Array]:
@@ -101,7 +99,7 @@ class Reduced:
         misfits, T = turned, np.zeros((len(self.layout.free), turned.shape[1]))
         for _ in range(_REFINEMENTS):
             forces = self.weights[:, None] * misfits
-            pull = self.moves.T @ forces
+            pull = self._moves_T @ forces
             T -= (correction := self.of_laplacian.solve(pull))
             is_refined = inner(pull, correction) <= _REFINED * inner(forces, misfits)
             misfits = turned + self.moves @ T
@@ -125,7 +123,7 @@ class Poses(Point):
         self.reduced, self.cost, self.manifold, self.Y = reduced, reduced.own, reduced.manifold, Y
         self.T, misfits = reduced.fit(reduced.turns @ Y)
         forces = reduced.weights[:, None] * misfits
-        self.value, product = inner(forces, misfits), reduced.turns.T @ forces
+        self.value, product = inner(forces, misfits), reduced.turns_T @ forces
         self.multipliers = self.manifold.multipliers(Y, product)
         self.residual = self.manifold.project(Y, product)
 
@@ -138,13 +136,22 @@ class Poses(Point):
         return self.cost.diagonal()
 
     @cached_property
-    def adjoint(self) -> SparseCost:
+    def adjoint(self) -> Sparse:
         """𝒜*(μ)."""
-        return SparseCost(self.manifold.adjoint(self.multipliers))
+        return self.manifold.adjoint(self.multipliers)
+
+    @cached_property
+    def _multiplier_blocks(self) -> Reals:
+        d = self.manifold.least_rank
+        blocks: Reals = self.adjoint.data.reshape(-1, d, d)
+        return blocks
 
     def slack_times(self, U: Array) -> Array:
         product = self.reduced.eliminated(U)
-        product -= self.adjoint.apply(U)
+        shape = self.blocks.shape[:2]
+        subtract_products(
+            self._multiplier_blocks, U.reshape(*shape, -1), product.reshape(*shape, -1)
+        )
         return product
 
     def moved_to(self, Y: Array) -> "Poses":

@@ -164,7 +164,7 @@ def _savings(
         if control.expired():
             return savings
         noise = generator.standard_normal((len(roots), d)) / roots
-        pull = reduced.turns.T @ (reduced.weights[:, None] * reduced.fit(noise)[1])
+        pull = reduced.turns_T @ (reduced.weights[:, None] * reduced.fit(noise)[1])
         step = precondition(2 * point.manifold.project(point.Y, pull))
         left = by_edge(reduced.fit(noise - reduced.turns @ step)[1])
         scatter += left * left.mT
