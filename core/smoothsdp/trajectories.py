@@ -37,7 +37,10 @@ def tum_pieces(result: Result) -> Iterator[bytes]:
 
 
 def g2o_pieces(problem: PoseGraph, result: Result) -> Iterator[bytes]:
-    """The graph with its solved vertices. The outliers are there as comments."""
+    """The graph with its solved vertices. The outliers are there as comments.
+
+    gtsam reads no edge below a comment, so all comments come last.
+    """
     network, graph, answer = problem.network, problem.measurements, result.rounding
     if not answer or answer.outliers is None:
         raise ValueError("only the result of a pose_graph has poses")
@@ -49,10 +52,8 @@ def g2o_pieces(problem: PoseGraph, result: Result) -> Iterator[bytes]:
     )
     tags = {role: both[d - 2] for role, both in _TAGS.items()}
     ids, notes = _ids(problem)
-    yield notes.encode()
     yield from _lines(tags["pose"], ids[:poses, None], _motions(matrices, positions)[:poses])
     yield from _lines(tags["landmark"], ids[frames:, None], positions[frames:])
-    yield from _lines("FIX", ids[network.fixed, None], np.zeros((len(network.fixed), 0)))
 
     ends, edge = ids[np.c_[network.first, network.second]], np.arange(len(network.first))
     information = _information(network.weights, network.translation_weights, d)
@@ -62,11 +63,9 @@ def g2o_pieces(problem: PoseGraph, result: Result) -> Iterator[bytes]:
     triangle = np.eye(d)[np.triu_indices(d)]
     positional = np.c_[network.translations, network.translation_weights[:, None] * triangle]
     is_dropped, is_measurement = np.isin(edge, answer.outliers), edge < len(graph.first)
-    for tag, rows in [
-        (tags["edge"], is_measurement & ~is_dropped),
-        (f"# outlier: {tags['edge']}", is_dropped),
-    ]:
-        yield from _lines(tag, ends[rows], whole[rows])
+    rows = is_measurement & ~is_dropped
+    yield from _lines(tags["edge"], ends[rows], whole[rows])
+    yield from _lines("FIX", ids[network.fixed, None], np.zeros((len(network.fixed), 0)))
 
     is_prior, to_landmark = network.is_from_world, network.second >= frames
     offsets, sensor = np.unique(network.offsets, axis=0, return_inverse=True)
@@ -86,6 +85,8 @@ def g2o_pieces(problem: PoseGraph, result: Result) -> Iterator[bytes]:
     yield from _lines(tags["prior"], target[rows], whole[rows])
     beyond = f"# g2o has no offset for this prior: {tags['prior']}"
     yield from _lines(beyond, target[is_beyond], whole[is_beyond])
+    yield from _lines(f"# outlier: {tags['edge']}", ends[is_dropped], whole[is_dropped])
+    yield notes.encode()
 
 
 def _ids(problem: PoseGraph) -> tuple[Array, str]:

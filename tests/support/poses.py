@@ -121,26 +121,47 @@ def with_false_closures(text, count, seed=0):
 
 
 def edges_in(text):
-    """The measurements and sightings of a plain g2o file, read as its definition says."""
-    measurements, sightings = [], []
-    for tag, *words in (line.split() for line in text.splitlines() if line.strip()):
-        if tag not in ("EDGE_SE2", "EDGE_SE3:QUAT", "LANDMARK2"):
+    """The columns of the edges of a plain g2o file, by tag, read as its definition says."""
+    edges, lines = {}, text.splitlines()
+    for tag, (d, side) in {
+        "EDGE_SE2": (2, 3),
+        "EDGE_SE3:QUAT": (3, 6),
+        "LANDMARK2": (2, 2),
+    }.items():
+        if not (own := [line[len(tag) :] for line in lines if line.startswith(tag + " ")]):
             continue
-        d, numbers = 2 + ("3" in tag), np.array(words[2:], float)
-        side = {"EDGE_SE2": 3, "EDGE_SE3:QUAT": 6, "LANDMARK2": 2}[tag]
-        information = np.zeros((side, side))
-        information[np.triu_indices(side)] = numbers[-side * (side + 1) // 2 :]
-        information += np.triu(information, 1).T
-        edge = {"i": int(words[0]), "translation": numbers[:d]}
-        edge["translation_weight"] = d / np.trace(np.linalg.inv(information[:d, :d]))
-        if tag == "LANDMARK2":
-            sightings.append(edge | {"landmark": int(words[1])})
-            continue
-        turn = Rotation.from_rotvec([0, 0, numbers[2]]) if d == 2 else Rotation(numbers[3:7])
-        weight = (1 if d == 2 else 1.5) / np.trace(np.linalg.inv(information[d:, d:]))
-        matrix = turn.as_matrix()[:d, :d]
-        measurements.append(edge | {"j": int(words[1]), "matrix": matrix, "weight": weight})
-    return {"measurements": measurements, "sightings": sightings}
+        numbers, upper = np.loadtxt(own, ndmin=2), np.triu_indices(side)
+        information = np.zeros((len(own), side, side))
+        information[:, *upper] = information[:, *upper[::-1]] = numbers[:, -len(upper[0]) :]
+        i, j = numbers[:, :2].T.astype(int)
+        edges[tag] = {"i": i, "j": j, "translation": numbers[:, 2 : 2 + d]}
+        edges[tag]["translation_weight"] = d / _inverse_trace(information[:, :d, :d])
+        if side > d:
+            turn = (
+                Rotation.from_euler("z", numbers[:, 4:5]) if d == 2 else Rotation(numbers[:, 5:9])
+            )
+            edges[tag]["matrix"] = turn.as_matrix()[:, :d, :d]
+            edges[tag]["weight"] = (1 if d == 2 else 1.5) / _inverse_trace(information[:, d:, d:])
+    return edges
+
+
+def _inverse_trace(matrices):
+    return np.linalg.trace(np.linalg.inv(matrices))
+
+
+def cost_in_file(text, answer):
+    R, t, total = answer.matrices, answer.translations, 0
+    for edges in edges_in(text).values():
+        i = np.searchsorted(answer.nodes, edges["i"])
+        if "matrix" in edges:
+            j = np.searchsorted(answer.nodes, edges["j"])
+            total += edges["weight"] @ ((R[j] - R[i] @ edges["matrix"]) ** 2).sum(axis=(1, 2))
+            ends = t[j]
+        else:
+            ends = answer.landmark_positions[np.searchsorted(answer.landmarks, edges["j"])]
+        moves = ends - t[i] - np.einsum("kij,kj->ki", R[i], edges["translation"])
+        total += edges["translation_weight"] @ (moves**2).sum(axis=1)
+    return total
 
 
 def misfits(request, R, t, points, dropped=()):

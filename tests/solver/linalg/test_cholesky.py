@@ -85,6 +85,20 @@ def test_error_bounds_hold_in_exact_arithmetic(matrix):
     error = (L @ L.T - exact(reordered(found))).astype(float)
     assert 0 < np.linalg.norm(error, 2) <= found.measured_error() <= found.worst_case_error()
     assert found.measured_error() == pytest.approx(abs(error).sum(axis=1).max(), rel=0.02, abs=0)
+    by_row = abs(error).sum(axis=1)[found.plan.position]
+    assert (by_row <= found.measured_row_errors()).all()
+    assert (by_row <= found.worst_case_row_errors()).all()
+    assert found.measured_row_errors() == pytest.approx(by_row, rel=0.02, abs=1e-20)
+
+
+@given(st.integers(2, 60), st.floats(0.5, 20), st.integers(0, 99))
+def test_a_plan_expands_to_any_number_of_rows_for_each_node(n, degree, seed):
+    links = with_least_eigenvalue(graphs.random_graph(n, degree, seed, "normal"), 1.0)
+    rng = np.random.default_rng(seed)
+    owners = rng.integers(n, size=3 * n)
+    A, b = dense(links)[owners][:, owners] + np.eye(3 * n), rng.standard_normal((3 * n, 1))
+    found = cholesky.factor(plan_for(links, 10**8).expanded(owners), compact(sparse.csr_array(A)))
+    np.testing.assert_allclose(found.solve(b), np.linalg.solve(A, b), atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["path", "dense"])

@@ -7,6 +7,7 @@ poses until it fits. So the edges whose absence would save most are then tried w
 dropped if they do not fit the poses that result.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,7 +66,9 @@ class Sieve:
             shares, sharpness = np.where(self._is_doubted, _FAINT, 1.0), 0.0
             point = self._first_point(shares, start)
         point, sifted = self._graduated(point, shares, sharpness)
-        while sifted.is_settled and (better := self._without_strain(point, sifted, generator)):
+        for _ in range(_MOST_ROUNDS * sifted.is_settled):
+            if not (better := self._improved(point, sifted.is_kept, generator)):
+                break
             point, sifted = better
         return Sifted(
             sifted.is_kept, sifted.iterate, sifted.is_settled and not self._control.expired()
@@ -104,31 +107,38 @@ class Sieve:
         starts = Poses(reduced, point.Y), Poses(reduced, start_from(reduced, None))
         return min(starts, key=lambda each: each.value)
 
-    def _without_strain(
-        self, point: Poses, sifted: Sifted, generator: np.random.Generator
+    def _improved(
+        self, point: Poses, is_kept: Array, generator: np.random.Generator
     ) -> tuple[Poses, Sifted] | None:
-        """A choice with a lower capped cost, if dropping the edges that save most gives one."""
+        """A choice that is better when each dropped edge has its price, if a trial finds one."""
         point = Descent(point, self._control).run(_FINE)
-        is_tried = self._is_doubted & sifted.is_kept
-        price = min(self._threshold, _UNUSUAL * point.value / (int(is_tried.sum()) or 1))
-        if (
-            not is_tried.any()
-            or point.value <= price
-            or self._network.precision.is_zero(point.value, 0)
-        ):
-            return None
-        savings = _savings(point, is_tried, generator, self._control)
-        # The estimates are rough, and so the trials reach below the price.
-        for least in sorted({max(share * savings.max(), price / 2) for share in _TOGETHER}):
-            if least > savings.max() or self._control.expired():
+        usual = point.value / (int((self._is_doubted & is_kept).sum()) or 1)
+        price = min(self._threshold, _UNUSUAL * usual)
+        for is_tried in self._trials(point, is_kept, price, generator):
+            if self._control.expired():
                 break
-            shares = (sifted.is_kept & (savings < least)).astype(float)
+            shares = is_tried.astype(float)
             other, found = self._graduated(self._reweighted(point, shares), shares, _SHARP)
-            more = int(sifted.is_kept.sum()) - int(found.is_kept.sum())
-            is_new = found.is_settled and (found.is_kept != sifted.is_kept).any()
+            more = int(is_kept.sum()) - int(found.is_kept.sum())
+            is_new = found.is_settled and (found.is_kept != is_kept).any()
             if is_new and other.value + more * price < point.value:
                 return other, found
         return None
+
+    def _trials(
+        self, point: Poses, is_kept: Array, price: float, generator: np.random.Generator
+    ) -> Iterator[Array]:
+        """Without the edges that save most, and then with the dropped one that fits best."""
+        is_wanted = self._is_doubted & is_kept
+        if is_wanted.any() and not self._network.precision.is_zero(point.value, 0):
+            savings = _savings(point, is_wanted, generator, self._control)
+            # The estimates are rough, and so the trials reach below the price.
+            for least in sorted({max(share * savings.max(), price / 2) for share in _TOGETHER}):
+                if least <= savings.max():
+                    yield is_kept & (savings < least)
+        if not is_kept.all():
+            best = np.where(is_kept, np.inf, self._costs(point)).argmin()
+            yield is_kept | (np.arange(len(is_kept)) == best)
 
 
 def _shares(costs: Reals, sharpness: float) -> Reals:
