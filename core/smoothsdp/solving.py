@@ -145,8 +145,8 @@ def _by_any_method(
                 rest = replace(
                     control, deadline=rest.deadline, on_progress=listener, on_iterate=keep
                 )
-                exact = ExactSearch(problem, relaxed, rest)
-                rounding, search = exact.run(certificate, threads, searched() if searched else None)
+                exact = ExactSearch(problem, relaxed, rest, searched() if searched else None)
+                rounding, search = exact.run(certificate, threads)
             else:
                 rounding = problem.round(relaxed)
     sense: Literal["min", "max"] = "min" if sdp.factor > 0 else "max"

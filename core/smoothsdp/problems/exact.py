@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from smoothsdp.arrays import Reals
 from smoothsdp.problems.base import Problem
 from smoothsdp.result import Certificate, Notice, Rounding, Search, SearchSample, SearchStatus, Tree
 from smoothsdp.solver.control import Control, Iterate, Parcel, Progress
 from smoothsdp.solver.judge.status import Gap
 from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.rounding.annealers import annealer_for
+from smoothsdp.solver.rounding.penalties import eased
 from smoothsdp.solver.rounding.relaxed import Relaxed
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.search.forms import Form, Whole
@@ -26,18 +28,20 @@ _REPORT_SECONDS, _SPACING = 0.1, 1.05
 
 
 class ExactSearch:
-    def __init__(self, problem: Problem, relaxed: Relaxed, control: Control) -> None:
+    def __init__(
+        self, problem: Problem, relaxed: Relaxed, control: Control, resume: Parcel | None
+    ) -> None:
         self._problem, self._relaxed, self._control = problem, relaxed, control
-        self._setting = _setting(problem, relaxed.sdp, control)
+        self._first = relaxed.to_signs()
+        self._resumed = State.of(resume) if resume else None
+        relief = (self._resumed or self._first).relief
+        self._setting = _setting(problem, relaxed.sdp, control, relief)
         self._history: list[SearchSample] = []
         self._reported = -math.inf
 
-    def run(
-        self, certificate: Certificate, threads: int, resume: Parcel | None
-    ) -> tuple[Rounding, Search]:
-        problem, relaxed = self._problem, self._relaxed
-        first = relaxed.to_signs()
-        start = State.of(resume) if resume else State(first.best, [self._root(certificate)])
+    def run(self, certificate: Certificate, threads: int) -> tuple[Rounding, Search]:
+        problem, relaxed, first = self._problem, self._relaxed, self._first
+        start = self._resumed or State(first.best, [self._root(certificate)], relief=first.relief)
         search = BranchAndBound(self._setting, start, threads)
         self._report(search)
         search.run(lambda: self._report(search))
@@ -104,12 +108,14 @@ class ExactSearch:
 
 def search_parcel(problem: Problem, parcel: Parcel, control: Control, threads: int) -> Parcel:
     """Work on the nodes that another worker has lent, until they are closed or the time is up."""
-    search = BranchAndBound(_setting(problem, problem.relax(), control), State.of(parcel), threads)
+    state = State.of(parcel)
+    setting = _setting(problem, problem.relax(), control, state.relief)
+    search = BranchAndBound(setting, state, threads)
     search.run()
     return search.state().packed()
 
 
-def _setting(problem: Problem, sdp: Sdp, control: Control) -> Setting:
+def _setting(problem: Problem, sdp: Sdp, control: Control, relief: Reals | None) -> Setting:
     """What the search does on the side reports nothing, as its objective is not the problem's."""
     whole, options = Whole(sdp.scaled_cost), problem.options
     quiet = Control(
@@ -117,4 +123,5 @@ def _setting(problem: Problem, sdp: Sdp, control: Control) -> Setting:
     )
     goal = Goal(sdp, Form(whole, ()), options.tolerance, problem.has_whole_values)
     annealer = annealer_for(whole.cost, np.random.default_rng([options.seed, 2]), quiet)
-    return Setting(whole, goal, annealer, quiet, options.seed)
+    guide = whole if relief is None else Whole(eased(whole.cost, relief))
+    return Setting(whole, guide, goal, annealer, quiet, options.seed)

@@ -72,6 +72,18 @@ def test_a_common_step_of_the_values_closes_nodes_early():
     assert tenths.rounding.gap < 1e-9
 
 
+def test_a_large_penalty_is_eased_and_the_proof_is_for_the_true_one():
+    draw, n, chosen = np.random.default_rng(0), 18, 5
+    risks = draw.standard_normal((n, 3))
+    Q = risks @ risks.T - np.diag(draw.random(n)) + 1e4 * (1 - 2 * chosen * np.eye(n))
+    request = {"kind": "qubo", "Q": Q, "sense": "min", "offset": 1e4 * chosen**2}
+    points, request["options"] = [], {"exact": True}
+    result = solve_problem(smoothsdp.validate(request), 1, Control(on_iterate=points.append))
+    assert points[-1].search()["relief"].shape == (n + 1, 1)
+    assert (result.search.status, result.rounding.x.sum()) == ("optimal", chosen)
+    assert false_claims(request, result) == smoothsdp.verify(request, result).failures == []
+
+
 def test_a_gap_that_roundoff_leaves_is_not_called_optimal():
     graph = np.full((4, 4), -1e9 * np.pi) * (1 - np.eye(4))
     graph[3, :3] = graph[:3, 3] = 1e-6 * np.e

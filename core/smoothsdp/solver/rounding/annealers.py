@@ -31,7 +31,7 @@ _MAX_ROWS_FOR_REPLICAS = 100_000
 _REHEATS, _REHEAT_SWEEPS = np.linspace(0.45, 0.72, LANES), 200
 _SHARE_OF_FIRST_COOLING = 0.35
 
-_MOST_ROWS_FOR_CLUSTERS = 512
+MOST_ROWS_FOR_CLUSTERS = 512
 # The sweeps of a fresh cooling and of one on clusters: those that found Biq Mac's optima soonest.
 _FRESH_SWEEPS, _CLUSTER_SWEEPS = 100, 30
 # The search on clusters ends after this work or so many fresh starts. It ends sooner once the best
@@ -46,7 +46,7 @@ def value_of(cost: Cost, signs: Reals) -> float:
 def annealer_for(cost: Cost, generator: np.random.Generator, control: Control) -> "Annealer":
     if (diagonal := cost.explicit().diagonal()).any():
         cost = cost.minus(diagonal_matrix(diagonal))
-    if cost.n <= _MOST_ROWS_FOR_CLUSTERS:
+    if cost.n <= MOST_ROWS_FOR_CLUSTERS:
         return ClusterAnnealer(cost, generator, control)
     has_replicas = isinstance(cost, SparseCost) and cost.n <= _MAX_ROWS_FOR_REPLICAS
     return (ReplicaAnnealer if has_replicas else Annealer)(cost, generator, control)

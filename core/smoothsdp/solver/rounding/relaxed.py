@@ -33,6 +33,8 @@ class Rounded:
 
     best: Array
     before_polish: Array
+    relief: Reals | None = None
+    """For signs, where the cost has penalties. See `penalties`."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Relaxed:
             candidates=candidates,
         )
         radii = sdp.units.given_Y(radii[:, None])[:, 0]
-        return Rounded(radii * found.signs, radii * found.before_polish)
+        return Rounded(radii * found.signs, radii * found.before_polish, found.relief)
 
     def is_unbeatable(self, point: Point) -> bool:
         """Whether the point is as near the bound as the relaxation had to be."""

@@ -11,6 +11,7 @@ from smoothsdp.solver.control import Control
 from smoothsdp.solver.linalg.costs import Cost
 from smoothsdp.solver.linalg.threads import combined
 from smoothsdp.solver.rounding.annealers import annealer_for, value_of
+from smoothsdp.solver.rounding.penalties import with_eased_penalties
 
 _HYPERPLANES = 64
 _HYPERPLANES_AT_ONCE = 16
@@ -22,6 +23,8 @@ _PREPARATION = 500
 class Signs:
     signs: Reals
     before_polish: Reals
+    relief: Reals | None = None
+    """See `penalties`."""
 
 
 def round_to_signs(
@@ -54,9 +57,12 @@ def round_to_signs(
     for _ in range(annealer.restarts):
         if may_go_on():
             best = annealer.search(best, None)
+    relief = None
+    if may_go_on():
+        best, relief = with_eased_penalties(cost, Y, best, generator, control)
     while may_go_on() and (left := deadline - time.monotonic()) > 1e-3:
         best = annealer.search(best, left / math.ceil(left / annealer.longest_seconds))
-    return Signs(best * best[0], first * first[0])
+    return Signs(best * best[0], first * first[0], relief)
 
 
 def _best_hyperplane(

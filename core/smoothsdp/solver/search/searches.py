@@ -32,7 +32,7 @@ class BranchAndBound:
             Pool(_ROOM * self._control.memory),
         )
         self._lent: dict[str, list[Node]] = {}
-        self._helpers = set(state.helpers)
+        self._helpers, self._relief = set(state.helpers), state.relief
         self.signs, self.value = state.signs, value_of(setting.whole.cost, state.signs)
         self.visits, self.is_full = 0, False
         self._merge(state)
@@ -51,7 +51,14 @@ class BranchAndBound:
         leaves = None if pool.leaves is None else list(pool.leaves)
         nodes = pool.waiting + self._away()
         return State(
-            self.signs, nodes, leaves, pool.closed_bound, self.visits, helpers, self.seconds
+            self.signs,
+            nodes,
+            leaves,
+            pool.closed_bound,
+            self.visits,
+            helpers,
+            self.seconds,
+            self._relief,
         )
 
     def run(self, on_step: Callable[[], None] = lambda: None) -> None:
@@ -108,7 +115,9 @@ class BranchAndBound:
             # Every other node goes, so that both sides work where the bound is lowest.
             nodes = pool.take(2 * count)
             pool.add(nodes[::2])
-            self._lent[crew.lend(State(self.signs, nodes[1::2]).packed())] = nodes[1::2]
+            self._lent[crew.lend(State(self.signs, nodes[1::2], relief=self._relief).packed())] = (
+                nodes[1::2]
+            )
 
     def _away(self) -> list[Node]:
         return [node for nodes in self._lent.values() for node in nodes]

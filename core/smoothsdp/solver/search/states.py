@@ -25,6 +25,8 @@ class State:
     helpers: Sequence[str] = ()
     """The other workers that have done some of that."""
     seconds: float = 0.0
+    relief: Reals | None = None
+    """What is taken off the cost while multipliers are sought. See `rounding.penalties`."""
 
     def packed(self) -> Parcel:
         starts = [node.start for node in self.open if node.start]

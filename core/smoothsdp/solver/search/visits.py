@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from smoothsdp.solver.search.goals import Goal
 from smoothsdp.solver.search.nodes import Bound, Cuts, Node, Start
 from smoothsdp.solver.search.proofs import DenseSlack, Slack
 from smoothsdp.solver.search.rounds import Rounds
+
+AnySlack = TypeVar("AnySlack", bound=Slack)
 
 # Above so many free signs a node is *large*. Its bound comes from the staircase, and a visit to it
 # ends after as many rounds as it has had before, so that a bound is never long in coming.
@@ -54,6 +57,8 @@ class Setting:
     """What all visits of a search share."""
 
     whole: Whole
+    guide: Whole
+    """The form for which multipliers are sought: the whole, or that with its penalties eased."""
     goal: Goal
     annealer: Annealer
     control: Control
@@ -63,7 +68,10 @@ class Setting:
 class Visit:
     def __init__(self, setting: Setting, node: Node, signs: Reals) -> None:
         assert node.start
-        self._setting, self._node, self._form = setting, node, Form(setting.whole, node.ties)
+        self._setting, self._node, self._true = setting, node, Form(setting.whole, node.ties)
+        self._form = (
+            self._true if setting.guide is setting.whole else Form(setting.guide, node.ties)
+        )
         self._start, name = node.start, abs(hash(node.ties))
         self._generator = np.random.default_rng([setting.seed, node.start.rounds, name])
         self.signs, self.value = signs, value_of(setting.whole.cost, signs)
@@ -73,12 +81,12 @@ class Visit:
         """Those that take the node's place, once it has been visited."""
 
     def run(self) -> "Visit":
-        self.nodes = self._in_rounds() if self._form.row_sizes.any() else [self._without_terms()]
+        self.nodes = self._in_rounds() if self._true.row_sizes.any() else [self._without_terms()]
         return self
 
     def _without_terms(self) -> Node:
         """All assignments of such a node have one value."""
-        form, cuts = self._form, self._start.cuts
+        form, cuts = self._true, self._start.cuts
         self._offer(np.ones((form.n, 1)))
         none = Cuts(cuts.literals[:0], cuts.multipliers[:0])
         bound = Slack(form, form.factor**2 @ form.weights, none).as_it_is()
@@ -96,9 +104,7 @@ class Visit:
             if done % _ROUNDS_A_ROUNDING == 2:
                 self._offer(rounds.Y @ generator.standard_normal((rounds.Y.shape[1], _HYPERPLANES)))
             is_hopeful = estimate > self._needed and form.n <= _MOST_FACTORED
-            if is_hopeful and (
-                bound := DenseSlack(form, *rounds.multipliers()).reach(self._needed)
-            ):
+            if is_hopeful and (bound := self._slack(DenseSlack, rounds).reach(self._needed)):
                 return [Node(self._node.ties, bound)]
             if self._is_spent(done, values):
                 return self._parted(rounds, 0)
@@ -140,27 +146,36 @@ class Visit:
         if (value := value_of(self._setting.whole.cost, signs)) < self.value:
             self.signs, self.value, self._needed = signs, value, self._setting.goal.needed(value)
 
+    def _slack(self, kind: type[AnySlack], rounds: Rounds) -> AnySlack:
+        """Whichever form the multipliers were sought for, the proof is about the true one."""
+        y, cuts = rounds.multipliers()
+        return kind(self._true, y + (self._form.diagonal - self._true.diagonal), cuts)
+
     def _better(self, bound: Bound) -> Bound:
         """A parent's bound holds for its children too."""
         return max(self._node.bound, bound, key=lambda each: each.value)
 
     def _parted(self, rounds: Rounds, done: int) -> list[Node]:
         """The node with its new bound after so many rounds. For 0, its two halves instead."""
-        form, ties, (y, cuts) = self._form, self._node.ties, rounds.multipliers()
+        form, ties = self._form, self._node.ties
         if form.n > _LARGE:
-            slack = Slack(form, y, cuts)
+            slack = self._slack(Slack, rounds)
             tolerance = _SLOPPINESS * abs(self._needed - slack.estimate) / form.row_sizes.sum()
             bound = slack.solved(rounds.Y, np.clip(tolerance, 1e-8, 1e-3), self._setting.control)
             if not ties:  # The annealer's random numbers repeat, as no other visit is running.
                 self._keep(self._setting.annealer.search(self.signs, None))
         else:
-            bound = DenseSlack(form, y, cuts).settle(_USUAL_LOSS * float(form.row_sizes.sum()))
+            bound = self._slack(DenseSlack, rounds).settle(
+                _USUAL_LOSS * float(form.row_sizes.sum())
+            )
         node = Node(ties, self._better(bound), Start(rounds.Y, bound.cuts, done))
         if node.bound.value >= self._needed:
             return [replace(node, start=None)]
         if done:
             return [node]
-        other, k = sorted(int(form.free[row]) + 1 for row in self._pair(rounds.Y, y))
+        other, k = sorted(
+            int(form.free[row]) + 1 for row in self._pair(rounds.Y, rounds.multipliers()[0])
+        )
         return [replace(node, ties=(*ties, (k, literal))) for literal in (other, -other)]
 
     def _pair(self, Y: Array, y: Reals) -> Array:
