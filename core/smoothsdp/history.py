@@ -1,7 +1,6 @@
 """The course of a solve, thinned so that a day of it takes a few hundred samples."""
 
-import time
-
+from smoothsdp import clock
 from smoothsdp.result import Sample
 from smoothsdp.solver.control import Progress
 
@@ -11,7 +10,7 @@ _SPACING = 1.05
 
 class History:
     def __init__(self, earlier_seconds: float = 0.0) -> None:
-        self._began = time.monotonic() - earlier_seconds
+        self._began = clock.now() - earlier_seconds
         self._estimate: float | None = None
         self.samples: list[Sample] = []
 
@@ -22,7 +21,7 @@ class History:
         # The rounding reports the proven gap, which includes the proof's margin and so would jump.
         if progress.phase != "rounding" or self._estimate is None:
             self._estimate = progress.gap
-        seconds = time.monotonic() - self._began
+        seconds = clock.now() - self._began
         if len(self.samples) >= _DENSE_SAMPLES and progress.phase != "rounding":
             last = self.samples[-1]
             if progress.rank == last.rank and seconds < _SPACING * last.seconds:

@@ -2,19 +2,19 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
+from smoothsdp import clock
 from smoothsdp.cores import available_cores
 from smoothsdp.history import History
 from smoothsdp.inputs.matrices import to_dense
 from smoothsdp.problems import validate
 from smoothsdp.problems.base import Found, Problem
-from smoothsdp.problems.exact import ExactSearch
+from smoothsdp.problems.exact import search_exactly
 from smoothsdp.result import Result, Stats, Status
 from smoothsdp.solver.control import Checkpoint, Control, Iterate, Progress
 from smoothsdp.solver.judge.canonical import canonical
@@ -58,7 +58,7 @@ def solve(
 def solve_problem(
     problem: Problem, max_threads: int, control: Control, resume: Checkpoint | None = None
 ) -> Result:
-    options, began = problem.options, time.monotonic() - (resume.seconds if resume else 0)
+    options, began = problem.options, clock.now() - (resume.seconds if resume else 0)
     deadline = min(control.deadline, began + (options.time_limit or math.inf))
     history, listener = History(resume.seconds if resume else 0), control.on_progress
 
@@ -78,7 +78,7 @@ def solve_problem(
         solution, Y = found.solution, found.Y
         stats = Stats(
             method=solution.method,
-            solve_seconds=time.monotonic() - began - found.rounding_seconds,
+            solve_seconds=clock.now() - began - found.rounding_seconds,
             certificate_seconds=solution.certificate_seconds,
             rounding_seconds=found.rounding_seconds,
             hessian_products=sum(floor.hessian_products for floor in solution.floors),
@@ -124,7 +124,7 @@ def _by_any_method(
         share = problem.rounding_share() if sdp.manifold.is_structured else _LAST_SHARE / 4
         for_rounding = max(share * limit, min(least, limit / 4))
         solution = solve_by_any_method(sdp, options, control.reserving(for_rounding), start)
-        solved, certificate = time.monotonic(), solution.certificate
+        solved, certificate = clock.now(), solution.certificate
         Y = sdp.units.given_Y(solution.Y)
         theory = theory_of(sdp.manifold, Y, solution.Y)
         warnings = list(doubts(sdp, solution, theory, options.tolerance))
@@ -145,9 +145,10 @@ def _by_any_method(
                 rest = replace(
                     control, deadline=rest.deadline, on_progress=listener, on_iterate=keep
                 )
-                exact = ExactSearch(problem, relaxed, rest, searched() if searched else None)
-                rounding, search = exact.run(certificate, threads)
+                rounding, search = search_exactly(
+                    problem, relaxed, certificate, rest, threads, searched() if searched else None
+                )
             else:
                 rounding = problem.round(relaxed)
     sense: Literal["min", "max"] = "min" if sdp.factor > 0 else "max"
-    return Found(solution, Y, theory, sense, rounding, warnings, time.monotonic() - solved, search)
+    return Found(solution, Y, theory, sense, rounding, warnings, clock.now() - solved, search)

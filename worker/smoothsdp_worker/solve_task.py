@@ -4,13 +4,13 @@ import logging
 import math
 import queue
 import threading
-import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 from zipfile import BadZipFile
 
+from smoothsdp import clock
 from smoothsdp.cores import available_cores
 from smoothsdp.result import Result
 from smoothsdp.solver.control import Checkpoint, Control, Iterate, Progress
@@ -43,7 +43,7 @@ class SolveTask:
     ) -> None:
         self._attempt, self._settings, self._artifacts = attempt, settings, artifacts
         self._send, self._log = send, about(attempt.job_id, logging.getLogger(__name__))
-        self._began = self._last_report = time.monotonic()
+        self._began = self._last_report = clock.now()
         self._phase, self._abandoned = "starting", threading.Event()
         self._latest: Checkpoint | None = None
         self._saved_seconds = -math.inf
@@ -77,7 +77,7 @@ class SolveTask:
             self._log.warning("its problem was not read: %r", error)
             return {"unread": cause_of(error), "is_missing": isinstance(error, FileNotFoundError)}
         spent = resume.seconds if resume else 0.0
-        self._began = time.monotonic() - spent
+        self._began = clock.now() - spent
         self._send({"seconds": (problem.options.time_limit or settings.max_time_seconds) - spent})
         deadline = self._began + settings.max_time_seconds
         control = Control(deadline, self._report, self._cancel, self._note)
@@ -116,15 +116,12 @@ class SolveTask:
 
     def _report(self, progress: Progress) -> None:
         # A new phase may be a long one, so it is reported sooner.
-        if (
-            progress.phase != self._phase
-            or time.monotonic() >= self._last_report + _PROGRESS_SECONDS
-        ):
-            self._last_report, self._phase = time.monotonic(), progress.phase
+        if progress.phase != self._phase or clock.now() >= self._last_report + _PROGRESS_SECONDS:
+            self._last_report, self._phase = clock.now(), progress.phase
             self._send({"progress": asdict(progress)})
 
     def _note(self, iterate: Iterate) -> None:
-        self._latest = Checkpoint(iterate, time.monotonic() - self._began)
+        self._latest = Checkpoint(iterate, clock.now() - self._began)
 
     def _attend(self, signals: queue.SimpleQueue[str]) -> None:
         pause = self._settings.checkpoint_seconds
@@ -146,7 +143,7 @@ class SolveTask:
 
     def _save(self) -> float:
         """Save the latest iterate if it is new. Returns the seconds that this took."""
-        began, latest, attempt = time.monotonic(), self._latest, self._attempt
+        began, latest, attempt = clock.now(), self._latest, self._attempt
         if latest and latest.seconds > self._saved_seconds and not self._abandoned.is_set():
             try:
                 self._artifacts.check_mounted(attempt.job_id)
@@ -156,7 +153,7 @@ class SolveTask:
             else:
                 self._saved_seconds = latest.seconds
                 self._send({"checkpoint": name})
-        return time.monotonic() - began
+        return clock.now() - began
 
 
 def _error(code: str, message: str) -> Answer:

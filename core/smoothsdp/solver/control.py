@@ -2,11 +2,11 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol
 
+from smoothsdp import clock
 from smoothsdp.arrays import Array
 
 Phase = Literal[
@@ -83,7 +83,7 @@ class Control:
     """The solver consults this between short pieces of work."""
 
     deadline: float = math.inf
-    """On the clock of `time.monotonic`."""
+    """As `clock.now` reads it."""
     on_progress: Callable[[Progress], None] = field(default=lambda progress: None)
     cancel: threading.Event = field(default_factory=threading.Event)
     """Once it is set, the time is up."""
@@ -99,7 +99,7 @@ class Control:
         self.allowance.nanoseconds -= nanoseconds
 
     def seconds_left(self) -> float:
-        return 0.0 if self.cancel.is_set() else self.deadline - time.monotonic()
+        return 0.0 if self.cancel.is_set() else self.deadline - clock.now()
 
     def expired(self) -> bool:
         return self.seconds_left() <= 0 or self.allowance.nanoseconds <= 0

@@ -3,8 +3,8 @@
 import logging
 import queue
 import threading
-import time
 
+from smoothsdp import clock
 from smoothsdp.cores import available_cores
 from smoothsdp.problems.exact import search_parcel
 from smoothsdp.solver.control import Control
@@ -28,10 +28,10 @@ def run_slice(
         threading.Thread(target=obey, daemon=True).start()
         problem = artifacts.load_problem(loan.job_id)
         parcel = artifacts.load_parcel(loan.job_id, loan.lent)
-        most, began = settings.threads or available_cores(), time.monotonic()
+        most, began = settings.threads or available_cores(), clock.now()
         control.deadline, control.memory = began + SLICE_SECONDS, settings.memory_cap
         parcel = search_parcel(problem, parcel, control, min(problem.options.threads or most, most))
-        seconds = time.monotonic() - began
+        seconds = clock.now() - began
         artifacts.save_parcel(loan.job_id, loan.returned, parcel)
     except FileNotFoundError:
         log.debug("its parcel was withdrawn, or the job was deleted")

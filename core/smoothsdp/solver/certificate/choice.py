@@ -1,7 +1,6 @@
 """Which method of proof a problem gets, decided from its pattern before anything is factored."""
 
-import time
-
+from smoothsdp import clock
 from smoothsdp.solver.certificate.by_cholesky import CholeskyProver
 from smoothsdp.solver.certificate.by_lanczos import LanczosProver
 from smoothsdp.solver.certificate.proof import Prover
@@ -26,7 +25,7 @@ def choose_prover(sdp: Sdp, shift: float, lanczos: LanczosProver, control: Contr
     # The factor of a large matrix takes gigabytes, and so it has to be the faster way too.
     allowance = (_PRICE_OF_CERTAINTY if cost.n < _LARGE else 1) * lanczos.work(cost, shift)
     # One factorization must fit in the time limit, and several if they are long.
-    left = (control.deadline - time.monotonic()) * 1e9
+    left = (control.deadline - clock.now()) * 1e9
     affordable = max(_INSTANT, min(SHORT_NANOSECONDS, 0.6 * left), min(allowance, left / 4))
     if cost.n >= _LARGE and _LEAST_A_ROW * cost.n > affordable:
         return lanczos

@@ -1,11 +1,11 @@
 """The staircase on a pose graph: descend at rank d, prove, and climb only if that fails."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from smoothsdp import clock
 from smoothsdp.arrays import Array, Reals, inner, with_columns
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Certificate, Floor
@@ -94,9 +94,9 @@ class _Staircase:
             if rank == span.used or not isinstance(lifted := escape(span, rank, *found), Poses):
                 break
             self._point = lifted
-        solution, began = self._solution(lacks_rank), time.monotonic()
+        solution, began = self._solution(lacks_rank), clock.now()
         answer, unpolished = self._round()
-        return Solved(solution, answer, unpolished, time.monotonic() - began)
+        return Solved(solution, answer, unpolished, clock.now() - began)
 
     def _descend(self, is_thorough: bool) -> tuple[Reals, Array] | None:
         """Returns eigenpairs of S that lead down from this floor, or None if the solve ends."""
@@ -109,8 +109,8 @@ class _Staircase:
             self._point = descent.point
             self._report("certificate", self._point, share)
             descent.release()
-            began, found = time.monotonic(), self._examine()
-            self._certificate_seconds += time.monotonic() - began
+            began, found = clock.now(), self._examine()
+            self._certificate_seconds += clock.now() - began
             if self._gap().is_within(self._tolerance) or self._control.expired():
                 found = None
                 break
@@ -179,8 +179,8 @@ class _Staircase:
 
     def _gives_up(self) -> bool:
         if self._whole.expired():
-            self._stopped_at = min(self._stopped_at, time.monotonic())
-        return time.monotonic() > self._stopped_at + _GRACE
+            self._stopped_at = min(self._stopped_at, clock.now())
+        return clock.now() > self._stopped_at + _GRACE
 
     def _gap(self) -> Gap:
         return Gap(self._point.value, self._proven.bound)

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
+from smoothsdp import clock
 from smoothsdp.arrays import Reals, aligned_empty, compact, diagonal_matrix
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.kernels.annealing import STRETCH, adopt, anneal, anneal_replicas
@@ -114,8 +114,8 @@ class Annealer:
                     yield np.arange(start, min(start + per_call, sweeps)) / sweeps
             return
         per_call = max(1, min(per_call, int(seconds * 1e9 / self._sweep_work / 200)))
-        began = time.monotonic()
-        while (share := (time.monotonic() - began) / seconds) < 1 and not self._control.expired():
+        began = clock.now()
+        while (share := (clock.now() - began) / seconds) < 1 and not self._control.expired():
             yield np.full(per_call, share)
 
     def _run(self, signs: Reals, fields: Reals, temperatures: Reals) -> int:
@@ -145,13 +145,13 @@ class ClusterAnnealer(Annealer):
         )
 
     def search(self, best: Reals, seconds: float | None) -> Reals:
-        deadline, n, meetings = time.monotonic() + (seconds or 0), self._cost.n, 0
+        deadline, n, meetings = clock.now() + (seconds or 0), self._cost.n, 0
         best = super().search(best, None)
         least = value_of(self._cost, best)
         most = min(_MOST_STARTS, _CLUSTER_NANOSECONDS / (n * (3000 + 10 * n)))
         for start in itertools.count():
             is_enough = start >= most or meetings >= 3 + n // _ROWS_A_MEETING
-            if self._control.expired() or (time.monotonic() >= deadline if seconds else is_enough):
+            if self._control.expired() or (clock.now() >= deadline if seconds else is_enough):
                 break
             fresh = np.copysign(1, self._generator.standard_normal(n, np.float32))
             cool(self._single, fresh, self._fresh, self._noise[:_NOISE_OFFSETS], self._offset())
@@ -203,14 +203,14 @@ class ReplicaAnnealer(Annealer):
         return 6 * self._cost.work + 2 * self._cost.n
 
     def search(self, best: Reals, seconds: float | None) -> Reals:
-        deadline, found = time.monotonic() + (seconds or 0), best[self._order]
+        deadline, found = clock.now() + (seconds or 0), best[self._order]
         self._replicas[:] = found[:, None]
         self._cool(np.ones(LANES), self._sweeps // 2, seconds and _SHARE_OF_FIRST_COOLING * seconds)
         if seconds:  # A long search starts afresh, as the best so far may be in a dead end.
             found = self._replicas[:, 0].copy()
         self._adopt(found, *self._replicas.T)
         cycles = math.ceil(self._sweeps / 2 / _REHEAT_SWEEPS)
-        while (time.monotonic() < deadline if seconds else cycles) and not self._control.expired():
+        while (clock.now() < deadline if seconds else cycles) and not self._control.expired():
             self._replicas[:], cycles = found[:, None], cycles - 1
             self._cool(_REHEATS, min(_REHEAT_SWEEPS, self._sweeps), None)
             self._adopt(found, *self._replicas.T)

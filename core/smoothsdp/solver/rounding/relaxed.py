@@ -1,10 +1,10 @@
 """A solved relaxation, and the ways from its Y to a feasible point of least rank."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from smoothsdp import clock
 from smoothsdp.arrays import Array, Reals, gaussian, hermitian, inner
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Notice
@@ -107,8 +107,8 @@ class Relaxed:
             if not self.control.expired():
                 first = min(first, drawn(), key=lambda point: point.value)
         best = self.polish(first.Y)
-        deadline = min(time.monotonic() + self.options.rounding_seconds, self.control.deadline)
-        while not is_tight and not self.is_unbeatable(best) and time.monotonic() < deadline:
+        deadline = min(clock.now() + self.options.rounding_seconds, self.control.deadline)
+        while not is_tight and not self.is_unbeatable(best) and clock.now() < deadline:
             if self.control.expired():
                 break
             best = min(best, self.polish(drawn().Y), key=lambda point: point.value)

@@ -1,11 +1,11 @@
 """Rounding Y to signs: Goemans–Williamson hyperplanes, then simulated annealing."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from smoothsdp import clock
 from smoothsdp.arrays import Array, Reals
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.linalg.costs import Cost
@@ -53,14 +53,14 @@ def round_to_signs(
     def may_go_on() -> bool:
         return value_of(cost, best) > unbeatable and not control.expired()
 
-    deadline = min(time.monotonic() + extra_seconds, control.deadline)
+    deadline = min(clock.now() + extra_seconds, control.deadline)
     for _ in range(annealer.restarts):
         if may_go_on():
             best = annealer.search(best, None)
     relief = None
     if may_go_on():
         best, relief = with_eased_penalties(cost, Y, best, generator, control)
-    while may_go_on() and (left := deadline - time.monotonic()) > 1e-3:
+    while may_go_on() and (left := deadline - clock.now()) > 1e-3:
         best = annealer.search(best, left / math.ceil(left / annealer.longest_seconds))
     return Signs(best * best[0], first * first[0], relief)
 

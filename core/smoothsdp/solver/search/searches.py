@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+from smoothsdp import clock
 from smoothsdp.arrays import Reals
 from smoothsdp.solver.control import Crew
 from smoothsdp.solver.linalg.threads import using
@@ -28,18 +29,18 @@ class BranchAndBound:
     def __init__(self, setting: Setting, state: State, threads: int) -> None:
         self._setting, self._control, self._threads = setting, setting.control, threads
         self._began, self._pool = (
-            time.monotonic() - state.seconds,
+            clock.now() - state.seconds,
             Pool(_ROOM * self._control.memory),
         )
         self._lent: dict[str, list[Node]] = {}
         self._helpers, self._relief = set(state.helpers), state.relief
         self.signs, self.value = state.signs, value_of(setting.whole.cost, state.signs)
-        self.visits, self.is_full = 0, False
+        self.visits, self.is_full, self._is_late = 0, False, False
         self._merge(state)
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._began
+        return clock.now() - self._began
 
     @property
     def bound(self) -> float:
@@ -65,7 +66,7 @@ class BranchAndBound:
         """Until no node is open, the time is up, or the memory is full."""
         pool, control = self._pool, self._control
         with using(self._threads), ThreadPoolExecutor(self._threads) as team:
-            while (pool or self._lent) and not self.is_full and not control.expired():
+            while (pool or self._lent) and not (self.is_full or self._is_late or control.expired()):
                 self._visit(pool.take(_NODES_A_THREAD * (self._threads - 1) + 1), team)
                 if control.crew:
                     self._trade(control.crew)
@@ -95,7 +96,8 @@ class BranchAndBound:
             self._pool.add(done.nodes if done else [node])
             if done and node.start:
                 self.visits += not node.start.rounds
-                self._offer(done.signs, done.value)
+                self._is_late |= done.is_late
+                self.offer(done.signs)
 
     def _trade(self, crew: Crew) -> None:
         pool = self._pool
@@ -123,11 +125,11 @@ class BranchAndBound:
         return [node for nodes in self._lent.values() for node in nodes]
 
     def _merge(self, state: State) -> None:
-        self._offer(state.signs, value_of(self._setting.whole.cost, state.signs))
+        self.offer(state.signs)
         self._pool.add(state.open)
         self._pool.close(state.leaves, state.closed_bound)
         self.visits += state.visits
 
-    def _offer(self, signs: Reals, value: float) -> None:
-        if value < self.value:
+    def offer(self, signs: Reals) -> None:
+        if (value := value_of(self._setting.whole.cost, signs)) < self.value:
             self.signs, self.value = signs, value

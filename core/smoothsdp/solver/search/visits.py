@@ -1,12 +1,12 @@
 """The work on one node: raise its bound, and then close it, split it, or leave it for later."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
+from smoothsdp import clock
 from smoothsdp.arrays import Array, Reals
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.rounding.annealers import Annealer, value_of
@@ -77,6 +77,8 @@ class Visit:
         self.signs, self.value = signs, value_of(setting.whole.cost, signs)
         """The best that are known."""
         self._needed = setting.goal.needed(self.value)
+        self.is_late = False
+        """Whether the time that is left is too short for another visit."""
         self.nodes: list[Node] = []
         """Those that take the node's place, once it has been visited."""
 
@@ -98,7 +100,7 @@ class Visit:
         rounds = Rounds(form, self._first_Y(), self._start.cuts, generator, control.memory / 4)
         last, values = done + max(done, _FIRST_ROUNDS) if is_large else math.inf, [-math.inf]
         while True:
-            began, done = time.monotonic(), done + 1
+            began, done = clock.now(), done + 1
             value, estimate = rounds.descend(is_closing=values[-1] >= self._needed)
             values.append(value)
             if done % _ROUNDS_A_ROUNDING == 2:
@@ -108,8 +110,9 @@ class Visit:
                 return [Node(self._node.ties, bound)]
             if self._is_spent(done, values):
                 return self._parted(rounds, 0)
-            reserve = (time.monotonic() - began) * (_ROUNDS_A_BOUND if is_large else 1)
-            if done >= last or control.seconds_left() < reserve:
+            reserve = (clock.now() - began) * (_ROUNDS_A_BOUND if is_large else 1)
+            self.is_late = control.seconds_left() < reserve
+            if done >= last or self.is_late:
                 return self._parted(rounds, done)
             rounds.renew_cuts()
 
