@@ -27,6 +27,12 @@ for line in sys.stdin:
 """
 
 
+def copy_of(commit, folder):
+    archive = subprocess.check_output(["git", "archive", commit, "core"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
 def solver_in(folder):
     environment = os.environ | {"PYTHONPATH": str(folder / "core")}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -46,9 +52,7 @@ def main():
     arguments = parser.parse_args()
     graphs, totals, misses = graphs_in(arguments.folder or data_folder("gset")), [0, 0], []
     with ExitStack() as stack:
-        copy = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        archive = subprocess.check_output(["git", "archive", arguments.commit, "core"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", copy], input=archive, check=True)
+        copy = copy_of(arguments.commit, Path(stack.enter_context(tempfile.TemporaryDirectory())))
         solvers = [stack.enter_context(solver_in(folder)) for folder in (ROOT, copy)]
         print_header("graph", "status", "seconds", arguments.commit, "ratio")
         for graph in graphs:

@@ -3,22 +3,52 @@
 import numpy as np
 from scipy import sparse
 
+from smoothsdp.arrays import Reals, Sparse, compact
 from smoothsdp.low_rank import LowRank
+from smoothsdp.solver.kernels.momentum.rows import extrapolate
+from smoothsdp.solver.kernels.search.forms import LONGEST
+from smoothsdp.solver.kernels.search.separation import near_triangles
+from smoothsdp.solver.kernels.search.wide import WIDTH
+from smoothsdp.solver.kernels.vectors import add_scaled
 from smoothsdp.solver.linalg.costs import as_cost
 from smoothsdp.solver.linalg.factoring import Factorizer
 from smoothsdp.solving import solve
 
+# These have more rows than the rounding by clusters takes.
+_MANY_TRIANGLES = 171
+_N, _DIAGONAL = 16, {"type": "diagonal"}
+
+
+def cache_folder() -> str | None:
+    """Where compiled kernels are saved, or None if no such folder is writable."""
+    folder: str | None = add_scaled.stats.cache_path  # type: ignore[attr-defined]
+    return folder
+
+
+def compile_common_kernels() -> None:
+    """Those of a sparse or dense cost with a fixed diagonal, such as Max-Cut and QUBOs have."""
+    for matrix in _matrices():
+        solve(C=matrix, constraints=_DIAGONAL, options={"initial_rank": 1})
+    # No cut of odd cycles meets its bound, so the rounding has to search, in a way for each size.
+    for count in (4, _MANY_TRIANGLES):
+        triangles = sparse.csr_array(sparse.kron(sparse.eye(count), 1 - np.eye(3)))
+        solve(C=triangles, constraints=_DIAGONAL, options={"tolerance": 1e-2})
+    extrapolate(0.0, np.zeros((1, 1)), np.zeros((1, 1)))  # Only large meshes call this.
+
 
 def compile_kernels() -> None:
     """Solve tiny problems that between them take every path through the kernels."""
-    n, diagonal = 16, {"type": "diagonal"}
-    ring = sparse.csr_array(np.roll(np.eye(n), 1, axis=0) + np.roll(np.eye(n), -1, axis=0))
-    full = np.cos(np.add.outer(np.arange(n) ** 2, np.arange(n) ** 2) ** 1.5)
-    for matrix in (ring, full, {"sparse": ring, "factor": full[:, :1]}):
-        solve(C=matrix, constraints=diagonal, options={"initial_rank": 1})
-    # No cut of odd cycles meets its bound, so the rounding has to search.
-    solve(C=sparse.block_diag([1 - np.eye(3)] * 4, "csr"), constraints=diagonal)
+    compile_common_kernels()
+    n, diagonal, (ring, full) = _N, _DIAGONAL, _matrices()
+    low_rank = {"sparse": ring, "factor": full[:, :1]}
+    solve(C=low_rank, constraints=diagonal, options={"initial_rank": 1})
     solve(C=full, constraints=diagonal, options={"exact": True})
+    # Only a search on hundreds of signs calls this, and it would take long.
+    graph, found = (
+        compact(ring),
+        (np.zeros((4 * n, LONGEST), np.int32), np.empty(4 * n, np.float32)),
+    )
+    near_triangles(graph.indptr, graph.indices, np.zeros((n, WIDTH), np.float32), 1.0, found, 0)
     options = {"initial_rank": 1, "warm_up": False, "tolerance": 1e-13}
     solve(C=full, constraints=diagonal, options=options)
     solve(C=full, constraints={"type": "trace"})
@@ -42,3 +72,9 @@ def compile_kernels() -> None:
     assert factor is not None
     factor.solve(np.ones((n, 2)))
     factor.error(budget=0.0)
+
+
+def _matrices() -> tuple[Sparse, Reals]:
+    ring = np.roll(np.eye(_N), 1, axis=0) + np.roll(np.eye(_N), -1, axis=0)
+    squares = np.arange(_N) ** 2
+    return sparse.csr_array(ring), np.cos(np.add.outer(squares, squares) ** 1.5)

@@ -3,7 +3,7 @@
 import io
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, spatial
 
 
 def from_edges(n, first, second, weights=1.0):
@@ -44,6 +44,18 @@ def torus(side, seed=0):
     neighbours = np.concatenate([np.roll(index, 1, axis).ravel() for axis in (0, 1)])
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], len(neighbours))
     return from_edges(side * side, np.tile(index.ravel(), 2), neighbours, signs)
+
+
+def triangulation(n, seed=0):
+    """Delaunay's, of random points in a square."""
+    corners = spatial.Delaunay(np.random.default_rng(seed).random((n, 2))).simplices
+    return from_edges(n, corners.ravel(), corners[:, [1, 2, 0]].ravel()).sign()
+
+
+def nearest_neighbours(n, count, seed=0):
+    points = np.random.default_rng(seed).random((n, 2))
+    nearest = spatial.KDTree(points).query(points, count + 1)[1][:, 1:]
+    return from_edges(n, np.repeat(np.arange(n), count), nearest.ravel()).sign()
 
 
 def symmetric_normal(n, seed=0):

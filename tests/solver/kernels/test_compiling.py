@@ -10,13 +10,23 @@ from support import graphs, planted, sdps
 from smoothsdp.problems import KINDS
 from smoothsdp.compiling import compile_kernels
 
+def kernels():
+    return [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+
 def compiled():
-    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
-    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+    return {(kernel.__name__, signature) for kernel in kernels() for signature in kernel.signatures}
 
 compile_kernels()
 before = compiled()
 assert len(before) > 10
+ours = [each for each in kernels() if each.__module__.startswith("smoothsdp")]
+called = {name for each in ours for name in each.py_func.__code__.co_names}
+outermost = [each for each in ours if each.__name__ not in called]
+assert not (idle := [each.__name__ for each in outermost if not each.signatures]), idle
+twice = {each.__name__ for each in outermost if len(each.signatures) > 1}
+assert twice <= {"polar", "symmetric_products", "subtract_products"}, twice  # Real and complex.
+for graph in (graphs.random_graph(320, 4), graphs.random_graph(600, 4)):
+    smoothsdp.solve(kind="maxcut", graph=graph, options={"exact": True, "time_limit": 0.5})
 frozen = graphs.symmetric_normal(30)
 frozen.flags.writeable = False
 matrices = [

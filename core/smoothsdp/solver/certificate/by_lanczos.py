@@ -13,11 +13,14 @@ few heavy rows from stretching the spectrum.
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from smoothsdp.arrays import diagonal_matrix, gaussian
+from smoothsdp import clock
+from smoothsdp.arrays import Reals, diagonal_matrix, gaussian
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.linalg.costs import Cost
@@ -27,7 +30,8 @@ from smoothsdp.solver.linalg.roundoff import gamma
 FAILURE_PROBABILITY = 1e-9
 
 # Each look comes a tenth later than the last, so that a run overshoots by no more than that.
-_LOOKS = [math.ceil(20 * 1.1**j) for j in range(128)]
+_GROWTH = 1.1
+_LOOKS = [math.ceil(20 * _GROWTH**j) for j in range(128)]
 # However short the time, a run gets about this many steps.
 _LEAST_STEPS = 100
 # A search for a shift begins this far beyond the estimate, since the steps that a run needs grow as
@@ -37,6 +41,24 @@ _BEYOND, _CAREFUL, _HASTY = 1.3, 1.4, 4
 _GOOD_ENOUGH = 1.5
 # A run may take this many times the work that was predicted for it.
 _OVERRUN = 3
+# It leaves this share of the time that is left, for a weaker proof in case it fails.
+_FOR_FALLBACK = 0.25
+# The last run of a solve has at least so many steps, which prove Max-Cut to within a hundredth.
+_LEAST_LAST_STEPS = 170
+# It plans with this share of the time that is left, and ends sooner once the bound is within the
+# second factor of the least Ritz value, which it cannot pass.
+_OF_TIME_LEFT, _CLOSE = 0.9, 1.2
+# No row is scaled as if its diagonal entry were below this share of the mean.
+_LEAST_DIAGONAL = 1e-2
+
+
+@dataclass(frozen=True)
+class _Look:
+    steps: int
+    least: float
+    """A Ritz value, less its roundoff."""
+    spread: float
+    bound: float
 
 
 def step_work(S: Cost) -> float:
@@ -83,6 +105,25 @@ class LanczosProver:
             shift *= _CAREFUL if tight else _HASTY
         raise FloatingPointError("the slack matrix has entries that are not finite")
 
+    def shift_rows(self, S: Cost, enough: float) -> tuple[Reals, float]:
+        """Shifts s ≥ 0, as small as the time allows, and a bound on λmin(S + diag(s)).
+
+        They are a multiple of the diagonal of S. One run finds that multiple and proves it, so that
+        no time goes into a guess that fails. A mean shift of `enough` ends it.
+        """
+        diagonal, began = abs(S.diagonal()), clock.now()
+        scales = 1 / np.sqrt(np.maximum(diagonal, _LEAST_DIAGONAL * diagonal.mean() or 1.0))
+        M, sizes = S.congruent(scales).renumbered(), scales**-2
+        seconds = _OF_TIME_LEFT * self._control.seconds_left()
+        for look in self._looks(M.apply, M, M.dtype, self._next_exponent(M, M.dtype)):
+            if look.bound >= min(_CLOSE * look.least, -enough / sizes.mean()):
+                break
+            is_late = _GROWTH * (clock.now() - began) > seconds or self._control.expired()
+            if is_late and look.steps >= _LEAST_LAST_STEPS:
+                break
+        shifts = max(-look.bound, 0.0) * (1 + gamma(8)) * sizes
+        return shifts, -gamma(8) * S.norm_bound  # That covers the scaling.
+
     def _affordable(self, S: Cost, shift: float) -> float:
         """A run that needs more has so little margin that more descent is the better buy."""
         work = min(_OVERRUN * self.work(S, shift), 1e9 * self._control.seconds_left())
@@ -112,19 +153,28 @@ class LanczosProver:
     def _run(
         self, apply: Operator, like: Cost, dtype: DTypeLike, needed: float, max_work: float
     ) -> float:
+        exponent, began = self._next_exponent(like, dtype), clock.now()
+        seconds = (1 - _FOR_FALLBACK) * self._control.seconds_left()
+        for look in self._looks(apply, like, dtype, exponent):
+            steps = _steps_for(exponent, look.least - needed, look.spread)
+            is_too_long = steps * step_work(like) > max_work
+            is_late = steps / look.steps * (clock.now() - began) > seconds
+            is_cut_short = look.steps > 0.8 * _LEAST_STEPS and (is_late or self._control.expired())
+            if look.bound > needed or not look.least > needed or is_too_long or is_cut_short:
+                break
+        return look.bound
+
+    def _next_exponent(self, like: Cost, dtype: DTypeLike) -> float:
         self._runs += 1  # The shares of the probability sum to 1 over all runs.
-        probability = FAILURE_PROBABILITY / (self._runs * (self._runs + 1))
-        exponent = _exponent(like.n, dtype, probability)
+        return _exponent(like.n, dtype, FAILURE_PROBABILITY / (self._runs * (self._runs + 1)))
+
+    def _looks(
+        self, apply: Operator, like: Cost, dtype: DTypeLike, exponent: float
+    ) -> Iterator[_Look]:
         lanczos = Lanczos(apply, gaussian(self._generator, (like.n, 1), dtype))
-        bound = -math.inf
         for steps in _LOOKS:
             least, largest = lanczos.run(steps - lanczos.steps).extremes()
             least -= gamma(16 * steps + like.longest_sum) * 2 * like.norm_bound
             epsilon, spread = (exponent / (2 * steps - 1)) ** 2, largest - least
-            if epsilon < 0.25 and (bound := least - epsilon * spread / (1 - 2 * epsilon)) > needed:
-                return bound
-            is_too_long = _steps_for(exponent, least - needed, spread) * step_work(like) > max_work
-            is_cut_short = steps > 0.8 * _LEAST_STEPS and self._control.expired()
-            if not least > needed or is_too_long or is_cut_short:
-                break
-        return bound
+            bound = least - epsilon * spread / (1 - 2 * epsilon) if epsilon < 0.25 else -math.inf
+            yield _Look(steps, least, spread, bound)

@@ -1,20 +1,24 @@
 """Proves bounds on λmin(S) at the points of one solve, by the method that suits its problem."""
 
-import time
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
 
-from smoothsdp.arrays import gaussian
+from smoothsdp import clock
+from smoothsdp.arrays import gaussian, inner
+from smoothsdp.solver.candidate import Candidate
 from smoothsdp.solver.certificate.by_deflation import attempt_deflated
-from smoothsdp.solver.certificate.by_lanczos import LanczosProver
+from smoothsdp.solver.certificate.by_lanczos import FAILURE_PROBABILITY, LanczosProver, step_work
 from smoothsdp.solver.certificate.choice import SHORT_NANOSECONDS, choose_prover
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control, Phase, Progress
 from smoothsdp.solver.descent.spectrum import Span
 from smoothsdp.solver.linalg.lanczos import Lanczos
+from smoothsdp.solver.linalg.roundoff import gamma
+from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.sdp import Sdp
 
@@ -24,6 +28,8 @@ _BRIEF = 5e7
 _STEPS_FOR_ESTIMATE = 60
 # With time for one factorization only, its shift is this many times the estimate.
 _SAFE = 1.4
+# So many steps of Lanczos are timed, and a run gets this many times what they predict.
+_TIMED_STEPS, _SPARE = 3, 1.3
 
 
 class Wishes(Protocol):
@@ -62,6 +68,21 @@ class Certifier:
         """Nanoseconds that a proof takes, roughly."""
         return self._prover.work(point.cost, self._aims.shift(point))
 
+    def seconds_for(self, proofs: int, point: Point) -> float:
+        """The time to keep for so many last proofs.
+
+        Far outside the processor's caches, Lanczos takes several times its predicted work. So under
+        a time limit, a few of its steps are timed.
+        """
+        work, cost = self.work(point), point.cost
+        if not self.fails_fast or work < _BRIEF or self._control.deadline == math.inf:
+            return proofs * work / 1e9
+        lanczos = Lanczos(cost.apply, np.ascontiguousarray(point.Y[:, :1])).run(1)
+        began = clock.now()
+        lanczos.run(_TIMED_STEPS)
+        measured = (clock.now() - began) / _TIMED_STEPS * work / step_work(cost)
+        return max(proofs * work / 1e9, _SPARE * measured)
+
     def attempt(self, point: Point, estimate: float) -> Proof | None:
         """A proof that λmin(S) is as high as is aimed for, or None."""
         self._control.on_progress(self._aims.progress("certificate", point, estimate))
@@ -90,8 +111,23 @@ class Certifier:
                 estimate, tight = _SAFE * estimate, False
             return self._prover.settle(point.slack, shift, estimate, tight)
 
+    def salvage(self, point: Point) -> tuple[Point, Proof] | None:
+        """The same Y with the best multipliers that can be proven in the time that is left.
+
+        None unless the proof is by Lanczos and each row has a multiplier of its own.
+        """
+        if not self.fails_fast or not isinstance(point.manifold, FixedDiagonal):
+            return None
+        with self.timed():
+            shifts, bound = self._lanczos.shift_rows(point.slack, self._aims.shift(point))
+            multipliers = point.multipliers - shifts
+            error = point.slack_error + gamma(2) * float(abs(multipliers).max())
+            shifted = Candidate(point.cost, point.manifold, point.Y, multipliers)
+            along_Y = inner(shifted.residual, point.Y) / point.trace
+            return shifted, Proof(bound - error, along_Y, "lanczos", FAILURE_PROBABILITY)
+
     @contextmanager
     def timed(self) -> Iterator[None]:
-        began = time.perf_counter()
+        began = clock.now()
         yield
-        self.seconds += time.perf_counter() - began
+        self.seconds += clock.now() - began

@@ -4,13 +4,15 @@ With momentum β, no error shrinks by more than a factor β in a sweep, and slow
 waves of a grid) need β near 1. So β starts low, and rises while the sweeps fall short of that
 rate, within two limits. After k sweeps it stays below 1 − 6/k, as a larger one could not yet have
 paid for itself. And it nears 1 only for graphs that are nearly bipartite: around short odd cycles,
-momentum turns the slow modes in circles instead of shrinking them.
+momentum turns the slow modes in circles instead of shrinking them. Where that limit holds the
+sweeps back for long, `gliding.py` takes over.
 """
 
 from smoothsdp.arrays import Array
 from smoothsdp.solver.control import Control
+from smoothsdp.solver.descent.gliding import Glide
 from smoothsdp.solver.point import Point
-from smoothsdp.solver.sweeps.sweepers import Sweeper
+from smoothsdp.solver.sweeps.sweepers import Reversible, Sweeper
 
 # The damping is 1 − β. These are its first value and the two limits above.
 _FIRST_DAMPING = 0.3
@@ -28,6 +30,12 @@ _AT_REST = 1e-27
 # Sweeps that have run this long and no longer halve their motion give way to trust regions.
 _PATIENCE = 2000
 _LEAST_FALL_IN_A_DOUBLING = 2.0
+# The glide begins after so many times 1/damping sweeps, if the latter half of them has shrunk the
+# motion by less than the second factor. Meshes show about 10 there, and Gset's graphs thousands.
+_BEFORE_GLIDE, _SLOW_FALL = 14, 100
+# Y is examined whenever the sweeps have grown by this share. In a glide the gap falls like their
+# cube, and so by the second share.
+_STRETCH, _GLIDING_STRETCH = 0.5, 0.2
 
 
 class WarmUp:
@@ -41,9 +49,14 @@ class WarmUp:
         self._sweeper.start(Y)
         self._motion: list[float] = []
         self._window_start = 0
+        self._glide: Glide | None = None
+
+    @property
+    def is_gliding(self) -> bool:
+        return self._glide is not None
 
     def advance(self, point: Point, shortfall: float) -> Point | None:
-        """Sweep until the gap may have shrunk by `shortfall`, or for half as long again as so far.
+        """Sweep until the gap may have shrunk by `shortfall`, or for a share of the sweeps so far.
 
         Returns None when sweeps no longer pay.
         """
@@ -52,17 +65,34 @@ class WarmUp:
             return None
         # The gap shrinks like the gradient, and the motion like its square.
         goal = motion[-1] / shortfall**2 if motion else 0.0
-        done = len(motion)
-        limit = done + max(done // 2, _LEAST_STRETCH, int(1 / self._damping))
+        if not self._glide and isinstance(self._sweeper, Reversible) and self._is_held_back():
+            self._glide, goal = Glide(self._sweeper), 0.0
+        done, share = len(motion), _GLIDING_STRETCH if self._glide else _STRETCH
+        limit = done + max(int(share * done), _LEAST_STRETCH, int(1 / self._damping))
         per_call = max(1, int(_NANOSECONDS_A_CALL / (point.cost.work * point.rank)))
         while len(motion) < limit:
             count = min(max(_LEAST_WINDOW, len(motion) // 16), per_call)
-            motion.extend(self._sweeper.sweep(1 - self._damping, count).tolist())
-            self.sweeps += count
-            self._adapt_momentum()
+            self._sweep(count)
             if motion[-1] <= goal or self._control.expired():
                 break
         return point.moved_to(self._sweeper.current())
+
+    def _sweep(self, count: int) -> None:
+        if self._glide:
+            motion = self._glide.sweep((count + 1) // 2)
+        else:
+            motion = self._sweeper.sweep(1 - self._damping, count).tolist()
+        self._motion += motion
+        self.sweeps += len(motion)
+        if not self._glide:
+            self._adapt_momentum()
+
+    def _is_held_back(self) -> bool:
+        motion, damping = self._motion, self._damping
+        is_limited = damping <= _DAMPING_PER_DISORDER * self._sweeper.disorder
+        if not is_limited or len(motion) * damping < _BEFORE_GLIDE:
+            return False
+        return motion[-1] * _SLOW_FALL > motion[len(motion) // 2]
 
     def _adapt_momentum(self) -> None:
         window = self._motion[self._window_start :]

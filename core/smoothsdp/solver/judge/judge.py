@@ -37,7 +37,7 @@ class Judge:
         self.enclosures = Enclosures(sdp, is_brief=expects_outright)
         self.aims = Aims(sdp, tolerance, self.enclosures)
         self.certifier = Certifier(sdp, self.aims, start, generator, control)
-        self.control = control.reserving_up_to(last_proofs * self.certifier.work(start) / 1e9)
+        self.control = control.reserving_up_to(self.certifier.seconds_for(last_proofs, start))
         self.allowed_violation = status.allowed_violation(tolerance)
 
     def violation(self, point: Point) -> float:

@@ -32,6 +32,8 @@ _EXPLAINED = 3
 _ROUTINE_OF_DESCENT, _ROUTINE_OF_PROOF = 0.05, 0.1
 # and more once a proof has failed, since the next would fail for the same reason.
 _AFTERWARDS_OF_DESCENT, _AFTERWARDS_OF_PROOF = 0.2, 0.5
+# In a glide, no search costs more than this share of a proof.
+_GLIDING_OF_PROOF = 0.1
 _LEAST_DEGREE, _MOST_DEGREE = 16, 2000
 # The next stretch of descent aims this much beyond what is missing, and gains at least the second.
 _OVERSHOOT, _LEAST_GAIN = 1.5, 2.0
@@ -85,17 +87,21 @@ class Examiner:
         self._aims, self._certifier, self._control = judge.aims, judge.certifier, judge.control
         self._new_columns, self._caution = new_columns, caution
         self._preconditioning, self._probe = preconditioning, Probe(generator, judge.control)
-        self._weakest_share = math.inf
+        self._weakest_share = self._longest_search = math.inf
         self._refuted_value = math.nan
         self._next_attempt = self._next_polish = 0.0
         self.estimate = 0.0
         """The latest estimate of λmin(S), from above."""
 
-    def examine(self, span: Span, work: float, *, stuck: bool) -> Outcome:
+    def examine(self, span: Span, work: float, *, stuck: bool, is_gliding: bool = False) -> Outcome:
         """`work` is what this floor has cost so far; `stuck` says that it can descend no more."""
         point, self.estimate = span.point, span.lowest
         shift, proof_work = self._aims.shift(point), self._certifier.work(point)
         target = shift * (_SURE if proof_work > work else _LIKELY)
+        # Y looks full on a mesh, whose regions each use a few columns, but different ones. So long
+        # searches find nothing, and the factor of a proof finds what a short one misses.
+        is_brief = is_gliding and not self._certifier.fails_fast
+        self._longest_search = _GLIDING_OF_PROOF * proof_work if is_brief else math.inf
         excess = self._aims.excess_share(point)
         is_ripe = stuck or (self.estimate >= -target and excess <= 1)
 
@@ -164,7 +170,9 @@ class Examiner:
         return Blocked(span, self._probe.values, self._probe.vectors)
 
     def _search(self, span: Span, work: float) -> None:
-        degree = _LEAST_DEGREE + int(work / (2 * LANES * span.point.cost.work))
+        degree = _LEAST_DEGREE + int(
+            min(work, self._longest_search) / (2 * LANES * span.point.cost.work)
+        )
         self._probe.filter(span, max(self._new_columns, LANES), min(degree, _MOST_DEGREE))
         self.estimate = self._probe.lowest_with(span)
 

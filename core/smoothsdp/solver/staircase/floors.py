@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smoothsdp import clock
 from smoothsdp.arrays import Array, inner, with_columns
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Floor
@@ -39,6 +40,8 @@ _SMALL, _MEDIUM = 100, 1200
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.5
 # A climb aims this much beyond the fall in the gap that is needed, so that one is usually enough.
 _OVERSHOOT = 1.5
+# New columns make the bound worse, until about so many sweeps have taken them up.
+_SWEEPS_TO_RECOVER = 50
 # The last proof may have to try this many shifts, so time is kept for them.
 _LAST_PROOFS = 3
 # With no bound on the trace, a point that has grown this much is taken to be leaving for good.
@@ -86,7 +89,8 @@ class _Staircase:
         start = start.astype(manifold.dtype, copy=False)
         start = manifold.first_point(start, self._max_rank, self._generator, control)
         self._point = Point(sdp.scaled_cost, manifold, start)
-        self._best = self._point
+        self._below: tuple[Point, float] | None = None
+        """The end of the floor below, with its estimate of λmin(S), until this floor is better."""
         is_bounded = manifold.trace_bound < math.inf
         self._largest_trace = math.inf if is_bounded else _DIVERGED * inner(start, start)
         self._preconditioning = Preconditioning(sdp, is_near=guess is not None)
@@ -100,6 +104,8 @@ class _Staircase:
         self._descent = Descent(self._point, sweeps, self._preconditioning, self._control)
         self._floors: list[Floor] = []
         self._estimate = 0.0
+        self._seconds_a_column = 0.0
+        """What the sweeps after a climb will take, for each column of Y."""
         self._fruitless, self._depth = 0, -math.inf
 
     def run(self) -> Solution:
@@ -112,7 +118,7 @@ class _Staircase:
         while isinstance(outcome := self._descend(), Blocked):
             if not self._climb(outcome):
                 is_capped = outcome.lowest < 0 and self._max_rank <= self._point.rank < manifold.n
-                return self._finish(lacks_rank=is_capped)
+                return self._finish_early(lacks_rank=is_capped)
         return self._finish(outcome.proof) if isinstance(outcome, Proven) else self._finish_early()
 
     def _first_Y(self, rank: int | None, guess: Array | None) -> Array:
@@ -123,7 +129,7 @@ class _Staircase:
 
     def _descend(self) -> Outcome:
         """Descend on this floor until it is proven or blocked, or there is reason to give up."""
-        examiner = self._examiner()
+        examiner, began = self._examiner(), clock.now()
         outcome: Outcome = Unfinished(math.inf)
         while isinstance(outcome, Unfinished):
             following = self._descent.advance(self._point, outcome.shortfall)
@@ -134,11 +140,18 @@ class _Staircase:
                 self._judge.aims.progress(self._descent.phase, self._point, self._estimate)
             )
             shortcut = examiner.try_least_rank(span, self._descent.work) if self._warm_up else None
-            outcome = shortcut or examiner.examine(span, self._descent.work, stuck=not following)
+            outcome = shortcut or examiner.examine(
+                span, self._descent.work, stuck=not following, is_gliding=self._descent.is_gliding
+            )
             self._estimate = examiner.estimate
         if isinstance(outcome, Proven):
             self._point = outcome.point
-        self._floors.append(self._descent.close(self._sdp.objective(self._point.value)))
+        self._floors.append(floor := self._descent.close(self._sdp.objective(self._point.value)))
+        if floor.sweeps:
+            sweeps = max(floor.sweeps, _SWEEPS_TO_RECOVER)
+            self._seconds_a_column = (
+                _SWEEPS_TO_RECOVER * (clock.now() - began) / sweeps / floor.rank
+            )
         return outcome
 
     def _climb(self, blocked: Blocked) -> bool:
@@ -152,7 +165,16 @@ class _Staircase:
             rank = self._next_rank(-lowest / (self._judge.aims.shift(self._point) or 1.0))
         can_escape = lowest < 0 and rank > blocked.span.used
         is_worth_it = self._fruitless < _MAX_FRUITLESS_ESCAPES
-        return can_escape and is_worth_it and self._escape(blocked, rank)
+        return can_escape and is_worth_it and self._escape(blocked, self._affordable(rank))
+
+    def _affordable(self, rank: int) -> int:
+        """This rank, or a lower one whose sweeps fit in the time. If none does, the time is up."""
+        least, left = min(rank, self._next_rank()), self._control.seconds_left()
+        while rank > least and rank * self._seconds_a_column > left:
+            rank = max(rank - LANES, least)
+        if rank > self._point.rank and rank * self._seconds_a_column > left:
+            self._control.deadline = clock.now()  # The last proof gets the rest.
+        return rank
 
     def _examiner(self) -> Examiner:
         # Sweeps turn random columns into eigenvectors sooner than a search finds them.
@@ -167,11 +189,17 @@ class _Staircase:
         )
 
     def _move_to(self, point: Point) -> Span:
-        self._point, self._best = point, min(point, self._best, key=lambda each: each.value)
+        self._point = point
         self._control.on_iterate(Iterate(point.Y))
         span = Span(point)
         self._estimate = span.lowest
+        if self._below and self._promise(point, span.lowest) >= self._promise(*self._below):
+            self._below = None
         return span
+
+    def _promise(self, point: Point, estimate: float) -> float:
+        """The higher this is, the smaller the gap that the point is likely to be proven to have."""
+        return estimate * point.trace - point.excess
 
     def _is_lost(self) -> bool:
         is_crawling = not self._sdp.manifold.is_structured and self._descent.steps > _MAX_STEPS
@@ -189,20 +217,28 @@ class _Staircase:
         return max(rank, min(following, self._max_rank))
 
     def _escape(self, blocked: Blocked, rank: int) -> bool:
+        if self._control.expired():
+            return False
         lifted: Point | None
         if self._descent.has_sweeps and rank > self._point.rank:
             lifted = leap(blocked.span, rank, blocked.vectors, self._generator)
         else:
             lifted = escape(blocked.span, rank, blocked.values, blocked.vectors)
         if lifted:
+            self._below = self._below or (self._point, min(self._estimate, blocked.lowest))
             self._point = lifted
             self._descent.open(lifted)
         return lifted is not None
 
     def _finish_early(self, *, lacks_rank: bool = False) -> Solution:
-        if self._control.expired() and self._best is not self._point:  # As just after a climb.
-            self._point, self._estimate = self._best, Span(self._best).lowest
-        return self._finish(lacks_rank=lacks_rank)
+        proof = None
+        if self._control.expired():
+            self._point, self._estimate = self._below or (self._point, self._estimate)
+            self._control.on_progress(
+                self._judge.aims.progress("certificate", self._point, self._estimate)
+            )
+            self._point, proof = self._judge.certifier.salvage(self._point) or (self._point, None)
+        return self._finish(proof, lacks_rank=lacks_rank)
 
     def _finish(self, proof: Proof | None = None, *, lacks_rank: bool = False) -> Solution:
         solution = self._judge.rule(self._point, self._estimate, proof, lacks_rank=lacks_rank)

@@ -1,8 +1,8 @@
 """Momentum sweeps over rows or blocks, for each storage of the cost."""
 
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -44,11 +44,23 @@ class Sweeper(Protocol):
         """A copy of the point reached, put back on the manifold to the last digit."""
 
 
+@runtime_checkable
+class Reversible(Protocol):
+    """A sweeper that can also take its rows in the opposite order."""
+
+    @property
+    def Y(self) -> Array:
+        """The point itself, in the sweeper's order of the rows. It may be changed in place."""
+
+    def sweep_both_ways(self) -> float:
+        """Sweep backwards and then forwards, without momentum; return the motion."""
+
+
 def sweeper_for(cost: Cost, updater: Updater) -> Sweeper | None:
     if isinstance(cost, LowRankCost):
         return _LowRankSweeper(cost, updater) if isinstance(updater, RowUpdater) else None
     if isinstance(cost, SparseCost):
-        return _SparseSweeper(cost, updater)
+        return (_SparseRowSweeper if updater.size == 1 else _SparseSweeper)(cost, updater)
     return _DenseSweeper(np.asarray(cost.explicit()), updater)
 
 
@@ -96,20 +108,22 @@ class _SparseSweeper:
         self._Y = rows_in(Y, self._order)
 
     def sweep(self, momentum: float, count: int) -> Reals:
-        batches, row_work = self._batches, self._row_work * self._Y.shape[1]
-        if threads.parts_for(row_work * batches[self._colours[1]]) == 1:
-            return self._sweep(batches, momentum, count, 0, len(batches) - 1)
-        motion = np.zeros(count)
-        for sweep in range(count):
-            for first, last in pairwise(self._colours):
-                part = partial(self._sweep, batches[first:], momentum, 1)
-                work, loads = (
-                    row_work * (batches[last] - batches[first]),
-                    self._loads[first : last + 1],
-                )
-                motion[sweep] += sum(
-                    moved[0] for moved in threads.split(part, last - first, work, loads)
-                )
+        if not self._is_shared():
+            return self._sweep(self._batches, momentum, count, 0, len(self._batches) - 1)
+        colours = list(pairwise(self._colours))
+        return np.array([self._sweep_colours(colours, momentum) for _ in range(count)])
+
+    def _is_shared(self) -> bool:
+        rows = self._batches[self._colours[1]]
+        return threads.parts_for(self._row_work * self._Y.shape[1] * rows) > 1
+
+    def _sweep_colours(self, colours: list[tuple[int, int]], momentum: float) -> float:
+        """Each colour is given as its range of batches, which the threads share."""
+        batches, row_work, motion = self._batches, self._row_work * self._Y.shape[1], 0.0
+        for first, last in colours:
+            part = partial(self._sweep, batches[first:], momentum, 1)
+            work, loads = row_work * (batches[last] - batches[first]), self._loads[first : last + 1]
+            motion += sum(moved[0] for moved in threads.split(part, last - first, work, loads))
         return motion
 
     def _sweep(self, batches: Indices, momentum: float, count: int, start: int, stop: int) -> Reals:
@@ -122,6 +136,28 @@ class _SparseSweeper:
     def current(self) -> Array:
         self._updater.normalise(self._Y)
         return rows_in(self._Y, self._position)
+
+
+class _SparseRowSweeper(_SparseSweeper):
+    @property
+    def Y(self) -> Array:
+        return self._Y
+
+    def sweep_both_ways(self) -> float:
+        colours, batches = self._both_ways
+        if self._is_shared():
+            return self._sweep_colours(colours, 0.0)
+        return float(self._sweep(batches, 0.0, 1, 0, len(batches) - 1)[0])
+
+    @cached_property
+    def _both_ways(self) -> tuple[list[tuple[int, int]], Indices]:
+        """The first colour is the largest, and is swept once, at the turn.
+
+        Between two colours the bounds of the batches fall or stay, which makes an empty batch.
+        """
+        forwards = list(pairwise(self._colours))
+        colours = forwards[:0:-1] + forwards
+        return colours, np.concatenate([self._batches[a : b + 1] for a, b in colours])
 
 
 def _disorder(matrix: Sparse, colours: Indices) -> float:

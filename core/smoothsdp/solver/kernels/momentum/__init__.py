@@ -1,0 +1,1 @@
+"""Kernels that carry Y on along its last step."""
