@@ -13,7 +13,7 @@ from smoothsdp.solver.judge.status import Gap
 from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.rounding.annealers import annealer_for
 from smoothsdp.solver.rounding.penalties import eased
-from smoothsdp.solver.rounding.relaxed import Relaxed
+from smoothsdp.solver.rounding.relaxed import Relaxed, Rounded
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.search.forms import Form, Whole
 from smoothsdp.solver.search.goals import Goal
@@ -27,28 +27,52 @@ from smoothsdp.solver.search.visits import Setting
 _REPORT_SECONDS, _SPACING = 0.1, 1.05
 
 
-class ExactSearch:
-    def __init__(
-        self, problem: Problem, relaxed: Relaxed, control: Control, resume: Parcel | None
-    ) -> None:
-        self._problem, self._relaxed, self._control = problem, relaxed, control
-        self._first = relaxed.to_signs()
-        self._resumed = State.of(resume) if resume else None
-        relief = (self._resumed or self._first).relief
-        self._setting = _setting(problem, relaxed.sdp, control, relief)
+def search_exactly(
+    problem: Problem,
+    relaxed: Relaxed,
+    certificate: Certificate,
+    control: Control,
+    threads: int,
+    resume: Parcel | None,
+) -> tuple[Rounding, Search]:
+    first = relaxed.to_signs()
+    try:
+        state = State.of(resume) if resume else _at_root(relaxed, certificate, first)
+        setting = _setting(problem, relaxed.sdp, control, state.relief)
+    except MemoryError:
+        none = Search(status="memory_limit", bound=relaxed.bound, nodes=0, seconds=0, workers=1)
+        answers = problem.answer_at(first.best), problem.answer_at(first.before_polish)
+        return problem.rounding_of(*answers, relaxed), none
+    search = BranchAndBound(setting, state, threads)
+    search.offer(first.best)
+    return _Account(problem, relaxed, control, setting.goal).of(search, first.before_polish)
+
+
+def _at_root(relaxed: Relaxed, certificate: Certificate, first: Rounded) -> State:
+    """All assignments are one node, with the bound of the plain relaxation."""
+    y = (certificate.multipliers + min(certificate.lambda_min, 0.0)) / relaxed.sdp.scale
+    value = math.fsum(y.tolist()) - gamma(3) * float(abs(y).sum())
+    cuts = Cuts(np.zeros((0, 5), np.int16), np.zeros(0, np.float32))
+    root = Node((), Bound(value, y, cuts), Start(relaxed.Y.astype(np.float32), cuts))
+    return State(first.best, [root], relief=first.relief)
+
+
+class _Account:
+    """Tells of a search in the problem's own terms, while it runs and when it has ended."""
+
+    def __init__(self, problem: Problem, relaxed: Relaxed, control: Control, goal: Goal) -> None:
+        self._problem, self._relaxed, self._control, self._goal = problem, relaxed, control, goal
         self._history: list[SearchSample] = []
         self._reported = -math.inf
 
-    def run(self, certificate: Certificate, threads: int) -> tuple[Rounding, Search]:
-        problem, relaxed, first = self._problem, self._relaxed, self._first
-        start = self._resumed or State(first.best, [self._root(certificate)], relief=first.relief)
-        search = BranchAndBound(self._setting, start, threads)
+    def of(self, search: BranchAndBound, before_polish: Reals) -> tuple[Rounding, Search]:
+        problem, relaxed = self._problem, self._relaxed
         self._report(search)
         search.run(lambda: self._report(search))
         state, last = search.state(), self._sample(search)
         best = problem.answer_at(search.signs * search.signs[0])
-        before_polish = problem.answer_at(first.before_polish)
-        rounding = problem.rounding_of(best, before_polish, replace(relaxed, bound=last.bound))
+        first = problem.answer_at(before_polish)
+        rounding = problem.rounding_of(best, first, replace(relaxed, bound=last.bound))
         return rounding, Search(
             status=self._status(search, state, rounding),
             bound=last.bound,
@@ -59,16 +83,9 @@ class ExactSearch:
             tree=self._tree(state),
         )
 
-    def _root(self, certificate: Certificate) -> Node:
-        """All assignments, with the bound of the plain relaxation."""
-        y = (certificate.multipliers + min(certificate.lambda_min, 0.0)) / self._relaxed.sdp.scale
-        value = math.fsum(y.tolist()) - gamma(3) * float(abs(y).sum())
-        cuts = Cuts(np.zeros((0, 5), self._setting.whole.literal_type), np.zeros(0, np.float32))
-        return Node((), Bound(value, y, cuts), Start(self._relaxed.Y.astype(np.float32), cuts))
-
     def _sample(self, search: BranchAndBound) -> SearchSample:
         value = self._problem.evaluate(self._problem.answer_at(search.signs))
-        bounds = self._setting.goal.stated(value, search.bound), self._relaxed.bound
+        bounds = self._goal.stated(value, search.bound), self._relaxed.bound
         bound = (max if self._relaxed.sdp.factor > 0 else min)(bounds)
         return SearchSample(seconds=search.seconds, value=value, bound=bound)
 
@@ -96,7 +113,7 @@ class ExactSearch:
     def _tree(self, state: State) -> Tree | None:
         leaves = [*(state.leaves or ()), *(replace(node, start=None) for node in state.open)]
         if state.leaves is not None and sum(leaf.bytes for leaf in leaves) <= MOST_TREE_BYTES:
-            step, scale = self._setting.goal.step, self._relaxed.sdp.scale
+            step, scale = self._goal.step, self._relaxed.sdp.scale
             return Tree(**packed_nodes(leaves), scale=scale, step=step)
         message = (
             f"the search's tree of {state.visits:,} nodes is too large to keep, and is left out; "

@@ -115,6 +115,13 @@ def test_an_early_end_has_a_true_bound(status):
     assert smoothsdp.verify(request, result).failures == []
 
 
+def test_without_memory_to_begin_the_plain_answer_is_kept(monkeypatch):
+    monkeypatch.setattr("smoothsdp.problems.exact.Whole", lambda cost: np.empty(2**59, np.int8))
+    result = smoothsdp.solve(request := dense_cut(30))
+    assert (result.search.status, result.search.bound) == ("memory_limit", result.certificate.bound)
+    assert smoothsdp.verify(request, result).failures == []
+
+
 def test_a_search_goes_on_from_its_checkpoint(hasty, monkeypatch):
     monkeypatch.setattr("smoothsdp.problems.exact._REPORT_SECONDS", 0)
     request, points, later = dense_cut(40), [], []
