@@ -27,9 +27,7 @@ _PENALTIES = 0.045, 0.032
 _STIFFNESS, _DAMPING = 0.4, 0.03
 # An axis of Y is *weak* below this share of the weight. Y has at least so many weak ones.
 _WEAK, _SPARE = 4e-5, 2
-# The rank is limited to between these, so that Y has about so many entries at most. A large graph
-# gains more from further rounds than from exact ones.
-_RANK_LIMITS, _MOST_ENTRIES = (32, 128), 200_000
+_MOST_RANK = 128
 # Products through the dense X cost as much for each of its entries as an eighth of a cut does.
 _ENTRIES_A_CUT = 8
 # The share of the terms by which a value in single precision can be off.
@@ -49,8 +47,7 @@ class Rounds:
         self._form, self._generator, n = form, generator, form.n
         self.Y, self._y, self._cutter = Y, np.empty(n, np.float32), Cutter(form, generator)
         self._arrays = self._nothing = np.empty((0, 0, 0), np.float32)
-        most = min(n, np.clip(_MOST_ENTRIES / n, *_RANK_LIMITS), room / (4 * _ARRAYS * n))
-        self._most_rank = max(int(most), 1)
+        self._most_rank = int(np.clip(room / (4 * _ARRAYS * n), 1, min(n, _MOST_RANK)))
         self._sizes = (form.row_sizes / form.unit + 10 * _NOISE).astype(np.float32)
         self._trace, self._length = float(self._sizes.sum()), 0.3
         self._constant = float(form.diagonal.sum())
