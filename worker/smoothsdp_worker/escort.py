@@ -21,7 +21,7 @@ from smoothsdp_worker.logs import about
 from smoothsdp_worker.marks import Witness
 from smoothsdp_worker.records import PROBLEM
 from smoothsdp_worker.settings import Settings
-from smoothsdp_worker.solve_process import ProcessDied, SolveProcess
+from smoothsdp_worker.solve_process import LONGEST_COMPILATION, ProcessDied, SolveProcess
 
 _TICK_SECONDS = 0.5
 # A solve that ends within the first time need not have its progress recorded.
@@ -54,6 +54,7 @@ class Escort:
         self._checkpoint, self._superseded = attempt.checkpoint, attempt.checkpoint
         self._signals: set[str] = set()
         self._witness, self._kill_at = witness, math.inf
+        self._compiling_since: float | None = None
         self._holding: str | None = None
         """Once the solve has ended: why its result is not saved yet, if there is a reason."""
 
@@ -85,7 +86,7 @@ class Escort:
         """The last answer of the solve process."""
         grace = self._settings.stop_grace_seconds
         pause, tick = _FIRST_HEARTBEAT_SECONDS, min(_TICK_SECONDS, self._settings.lease_seconds / 4)
-        while time.monotonic() < self._kill_at:
+        while time.monotonic() < self._kill_at + self._excused():
             answer = self._process.receive(pause)
             if answer.keys() & {"result", "error", "abandoned", "unread"}:
                 return answer
@@ -93,6 +94,9 @@ class Escort:
                 break
             if "holding" in answer:
                 self._hold(answer["holding"])
+            if "compiling" in answer:
+                self._kill_at += self._excused()
+                self._compiling_since = time.monotonic() if answer["compiling"] else None
             if "seconds" in answer:
                 self._kill_in(max(answer["seconds"], 0) + grace)
             self._progress = (
@@ -114,6 +118,12 @@ class Escort:
             return {}
         message = f"the solve went on for {grace:g} s after its time was up, and was killed"
         return {"error": {"code": "overran", "message": message}}
+
+    def _excused(self) -> float:
+        """The seconds that the kernel which is being compiled has taken, if the job is to go on."""
+        if self._compiling_since is None or self._signals & {"suspend", "abandon"}:
+            return 0.0
+        return min(time.monotonic() - self._compiling_since, LONGEST_COMPILATION)
 
     def _hold(self, cause: str) -> None:
         """A finished result is worth waiting for, however long the store takes."""

@@ -4,7 +4,8 @@ orders   an `Attempt`; then any {"signal"}: "cancel", "suspend" (save a checkpoi
 answers  {"ready"} once. For each attempt, {"seconds"} that it has; any {"progress"}, {"checkpoint"}
          {"suspended"} and {"holding"}, which says why a result is not saved yet; and at last
          {"result", "summary"}, {"error"}, {"abandoned"}, or {"unread", "is_missing"}, which says
-         why the store did not give up the problem
+         why the store did not give up the problem. At any time, {"compiling"} says that the
+         compilation of a kernel begins or ends, which does not count as time of the solve
 
 Between attempts, the order {"loan"} has it work on a parcel of another worker's search, until any
 signal. The answer is {"slice"}: the seconds of that work, or null after a fault.
@@ -39,7 +40,7 @@ def main() -> None:
     set_up_logging(settings)
 
     gc.disable()  # Collecting would take a fifth of the start, and find nothing.
-    from smoothsdp.compiling import compile_kernels
+    from smoothsdp_worker import kernels
     from smoothsdp_worker.artifacts import ArtifactStore
     from smoothsdp_worker.leases import Attempt
     from smoothsdp_worker.parcels.loans import Loan
@@ -47,17 +48,17 @@ def main() -> None:
     from smoothsdp_worker.solve_task import SolveTask
 
     artifacts = ArtifactStore.of(settings)
-    compile_kernels()
-    gc.freeze()
-    gc.enable()
-    cap_memory(settings.memory_cap)
-    send({"ready": True})
-    while True:
-        order, signals = orders.get()
-        if "loan" in order:
-            send({"slice": run_slice(Loan(**order["loan"]), settings, artifacts, signals)})
-        else:
-            send(SolveTask(Attempt(**order), settings, artifacts, send).run(signals))
+    with kernels.prepared(lambda is_compiling: send({"compiling": is_compiling})):
+        gc.freeze()
+        gc.enable()
+        cap_memory(settings.memory_cap)
+        send({"ready": True})
+        while True:
+            order, signals = orders.get()
+            if "loan" in order:
+                send({"slice": run_slice(Loan(**order["loan"]), settings, artifacts, signals)})
+            else:
+                send(SolveTask(Attempt(**order), settings, artifacts, send).run(signals))
 
 
 def cap_memory(limit: int) -> None:

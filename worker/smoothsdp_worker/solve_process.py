@@ -12,6 +12,9 @@ from typing import Any
 from smoothsdp.cores import available_cores
 from smoothsdp_worker.settings import Settings
 
+# No kernel takes a tenth of so many seconds, unless the compiler hangs.
+LONGEST_COMPILATION = 600
+
 
 class ProcessDied(Exception):
     pass
@@ -40,7 +43,7 @@ class SolveProcess:
         return self._process.poll() is None
 
     def wait_until_ready(self, seconds: float) -> bool:
-        """Whether it is alive with its kernels compiled, after at most this wait."""
+        """Whether it is alive with the common kernels compiled, after at most this wait."""
         return self._has_compiled.wait(seconds) and self.is_alive
 
     def order(self, order: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ from redis import RedisError
 from smoothsdp_worker.folders import Folders
 from smoothsdp_worker.logs import about
 from smoothsdp_worker.parcels.loans import LOAN_SECONDS, Loan, Loans
-from smoothsdp_worker.solve_process import ProcessDied, SolveProcess
+from smoothsdp_worker.solve_process import LONGEST_COMPILATION, ProcessDied, SolveProcess
 
 _TICK_SECONDS = 0.1
 
@@ -39,6 +39,9 @@ def _follow(
     kill_at, is_ending = time.monotonic() + LOAN_SECONDS, False
     try:
         while "slice" not in (answer := process.receive(_TICK_SECONDS)):
+            if "compiling" in answer:
+                is_excused = answer["compiling"] and not stopping.is_set()
+                kill_at = time.monotonic() + (LONGEST_COMPILATION if is_excused else LOAN_SECONDS)
             if time.monotonic() > kill_at:
                 process.kill()
                 raise ProcessDied(f"killed after {LOAN_SECONDS} s")
