@@ -12,6 +12,7 @@ from smoothsdp.solver.kernels.search.wide import WIDTH
 from smoothsdp.solver.kernels.vectors import add_scaled
 from smoothsdp.solver.linalg.costs import as_cost
 from smoothsdp.solver.linalg.factoring import Factorizer
+from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solving import solve
 
 # These have more rows than the rounding by clusters takes.
@@ -25,15 +26,27 @@ def cache_folder() -> str | None:
     return folder
 
 
-def compile_common_kernels() -> None:
-    """Those of a sparse or dense cost with a fixed diagonal, such as Max-Cut and QUBOs have."""
+def compile_common_sweeps() -> None:
+    """About half of the work of `compile_common_kernels`, which another process may take on."""
+    manifold = FixedDiagonal(np.ones(_N))
     for matrix in _matrices():
-        solve(C=matrix, constraints=_DIAGONAL, options={"initial_rank": 1})
+        sweeper = manifold.sweeper(as_cost(matrix))
+        assert sweeper is not None
+        sweeper.start(np.ones((_N, 1)))
+        sweeper.sweep(0.0, 1)
+    extrapolate(0.0, np.zeros((1, 1)), np.zeros((1, 1)))  # Only large meshes call this.
+
+
+def compile_common_kernels(*, sweeps: bool = True) -> None:
+    """Those of a sparse or dense cost with a fixed diagonal, such as Max-Cut and QUBOs have."""
+    if sweeps:
+        compile_common_sweeps()
+    for matrix in _matrices():
+        solve(C=matrix, constraints=_DIAGONAL, options={"initial_rank": 1, "warm_up": sweeps})
     # No cut of odd cycles meets its bound, so the rounding has to search, in a way for each size.
     for count in (4, _MANY_TRIANGLES):
         triangles = sparse.csr_array(sparse.kron(sparse.eye(count), 1 - np.eye(3)))
-        solve(C=triangles, constraints=_DIAGONAL, options={"tolerance": 1e-2})
-    extrapolate(0.0, np.zeros((1, 1)), np.zeros((1, 1)))  # Only large meshes call this.
+        solve(C=triangles, constraints=_DIAGONAL, options={"tolerance": 1e-2, "warm_up": sweeps})
 
 
 def compile_kernels() -> None:
@@ -44,10 +57,8 @@ def compile_kernels() -> None:
     solve(C=low_rank, constraints=diagonal, options={"initial_rank": 1})
     solve(C=full, constraints=diagonal, options={"exact": True})
     # Only a search on hundreds of signs calls this, and it would take long.
-    graph, found = (
-        compact(ring),
-        (np.zeros((4 * n, LONGEST), np.int32), np.empty(4 * n, np.float32)),
-    )
+    graph = compact(ring)
+    found = np.zeros((4 * n, LONGEST), np.int32), np.empty(4 * n, np.float32)
     near_triangles(graph.indptr, graph.indices, np.zeros((n, WIDTH), np.float32), 1.0, found, 0)
     options = {"initial_rank": 1, "warm_up": False, "tolerance": 1e-13}
     solve(C=full, constraints=diagonal, options=options)

@@ -45,7 +45,7 @@ def test_only_kernels_that_are_not_cached_are_left_to_the_background(
     rare, start = numba.njit(lambda: 1), MagicMock()
     if is_cached:
         rare()
-    monkeypatch.setattr(kernels, "compile_common_kernels", lambda: None)
+    monkeypatch.setattr(kernels, "compile_common_kernels", lambda **half: None)
     monkeypatch.setattr(kernels, "compile_kernels", rare)
     monkeypatch.setattr(kernels, "cache_folder", lambda: tmp_path)
     monkeypatch.setattr(kernels.subprocess, "Popen", start)

@@ -1,6 +1,7 @@
 """Gets a solve process its kernels without making the first start wait for all of them.
 
-Run as a program, this compiles them all into the cache on disk, in time that nothing else wants.
+Run as a program, this compiles half of the common kernels into the cache on disk, while the solve
+process compiles the other half. It then compiles all the rest, in time that nothing else wants.
 """
 
 import fcntl
@@ -15,7 +16,12 @@ from pathlib import Path
 from numba.core import event
 
 from smoothsdp import clock
-from smoothsdp.compiling import cache_folder, compile_common_kernels, compile_kernels
+from smoothsdp.compiling import (
+    cache_folder,
+    compile_common_kernels,
+    compile_common_sweeps,
+    compile_kernels,
+)
 
 _COMPILING = "numba:compile"
 _LEAST_PRIORITY = 19
@@ -59,14 +65,17 @@ def prepared(tell: Callable[[bool], None]) -> Iterator[None]:
 
     Those that it lacks are compiled in the background, or else by the first job that needs them.
     """
-    with _in_turn("common"):
-        compile_common_kernels()
     with ExitStack() as stack:
-        if not _load_all() and cache_folder():
-            program = [sys.executable, "-P", "-m", __name__]
-            # It ends when this pipe closes, however this process ends.
-            compiler = stack.enter_context(subprocess.Popen(program, stdin=subprocess.PIPE))
-            threading.Thread(target=compiler.wait, daemon=True).start()
+        if not _load_all():
+            if cache_folder():
+                program = [sys.executable, "-P", "-m", __name__]
+                # It ends when this pipe closes, however this process ends.
+                compiler = stack.enter_context(subprocess.Popen(program, stdin=subprocess.PIPE))
+                threading.Thread(target=compiler.wait, daemon=True).start()
+            with _in_turn("common"):
+                compile_common_kernels(sweeps=False)
+                with _in_turn("sweeps"):
+                    compile_common_kernels()
         stack.enter_context(event.install_listener(_COMPILING, Pause(tell)))
         yield
 
@@ -95,8 +104,12 @@ def _end_with_parent() -> None:
 
 
 def main() -> None:
-    os.nice(_LEAST_PRIORITY)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    with _in_turn("sweeps"):
+        compile_common_sweeps()
+    with _in_turn("common"):  # This only waits for the solve process to compile the other half.
+        pass
+    os.nice(_LEAST_PRIORITY)
     with _in_turn("all"):
         compile_kernels()
 
