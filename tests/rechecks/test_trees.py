@@ -68,6 +68,9 @@ FORGERIES = {
     "earlier one": [altered("ties", lambda k: 1)],
     "not finite": [altered("y", lambda y: np.nan)],
     "do not fit": [altered("cut_counts", lambda count: count + 1)],
+    "too large": [altered("y", lambda y: 1e18)],
+    "no bound": [lambda result: setattr(result.search, "bound", np.nan)],
+    "tighter than the last": [lambda result: setattr(result.search.history[0], "bound", 0.0)],
     "the tree proves": [worse_answer, with_a_wider_step],
 }
 

@@ -18,10 +18,10 @@ def failures(
     rounding, bound = result.rounding, result.certificate.bound
     if rounding is None:
         return
-    if bound is None:
+    bound = result.search.bound if result.search else bound
+    if bound is None or not np.isfinite(bound):
         yield "rounding: it has a gap, but there is no bound"
         return
-    bound = result.search.bound if result.search else bound
     try:
         value = problem.evaluate(rounding)
         problem.require_labels(rounding)

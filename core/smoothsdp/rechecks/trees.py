@@ -14,6 +14,9 @@ from smoothsdp.rechecks.spectra import Method, is_semidefinite
 from smoothsdp.result import Result, Tree
 
 _MAX_DENSE = 2500
+# Huge multipliers that cancel would hide a flaw in their roundoff. A search's add up to about
+# n·‖C‖∞ at most, and so many times that is allowed.
+_LARGEST = 30
 
 
 def failures(form: Form, result: Result, method: Method) -> Iterator[str]:
@@ -26,6 +29,10 @@ def failures(form: Form, result: Result, method: Method) -> Iterator[str]:
         return
     if search.status == "optimal" and not rounding.is_optimal:
         yield "search.status: it is optimal, but the answer is not proven best"
+    sign, blur = math.copysign(1.0, form.sdp.factor), form.precision(result.Y).resolution
+    bounds = np.array([each.bound for each in search.history])
+    if not (sign * (bounds - search.bound) <= blur).all():
+        yield "search.history: a bound in it is tighter than the last one"
     if not (tree := search.tree):
         return
     if flaw := _misfit(tree, form.constraints.n) or _hole(_parts(tree.ties, tree.tie_counts)):
@@ -39,11 +46,14 @@ def failures(form: Form, result: Result, method: Method) -> Iterator[str]:
     )
     C = form.C * (1 / tree.scale)
     row_terms = form.sdp.cost.row_terms(np.ones(form.constraints.n)) / tree.scale
+    most = _LARGEST * form.constraints.n * form.sdp.scale / tree.scale
     for number, leaf in enumerate(leaves):
+        if not abs(leaf[1]).sum() + leaf[3].sum(dtype=float) <= most:
+            yield f"search.tree: in leaf {number}, the multipliers are too large to be checked"
+            return
         if flaw := _unproven(C, row_terms, method, *leaf):
             yield f"search.tree: in leaf {number}, {flaw}"
             return
-    sign = math.copysign(1.0, form.sdp.factor)
     gap = min(_gap(form, tree, rounding.value), sign * (rounding.value - plain))
     if not sign * (rounding.value - search.bound) >= gap - NOISE / 100 * abs(rounding.value):
         proven = rounding.value - sign * gap
@@ -129,8 +139,8 @@ def _gap(form: Form, tree: Tree, value: float) -> float:
     gap = sign * (value - sdp.offset - sdp.factor * tree.scale * tree.bounds.min()) + sdp.error
     if tree.step:
         blur = _blur(form, tree.step)
-        gap = min(gap, tree.step * math.floor((gap + blur) / tree.step) + blur)
-    return float(math.floor(gap) if form.problem.has_whole_values else gap)
+        gap = min(gap, tree.step * np.floor((gap + blur) / tree.step) + blur)
+    return float(np.floor(gap) if form.problem.has_whole_values else gap)
 
 
 def _blur(form: Form, step: float) -> float:

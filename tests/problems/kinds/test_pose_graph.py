@@ -275,3 +275,11 @@ def test_reported_pose_graphs(data):
     assert not fixed.rounding.translations[3].any()
     np.testing.assert_allclose(pulled.rounding.matrices[2], np.eye(3), atol=1e-5)
     np.testing.assert_allclose(pulled.rounding.translations[2], 0, atol=1e-5)
+
+
+def test_odometry_follows_the_numbers_in_names_wherever_it_is_listed():
+    step = {"matrix": np.eye(2), "translation": [1, 0], "translation_weight": 100}
+    pairs = [(2, 10), *((k, k + 1) for k in range(11))]
+    measurements = [{"i": f"x{i}", "j": f"x{j}", **step} for i, j in pairs]
+    result = smoothsdp.solve(kind="pose_graph", measurements=measurements, robust=True)
+    assert result.rounding.outliers.tolist() == [0]

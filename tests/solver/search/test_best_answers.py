@@ -84,6 +84,13 @@ def test_a_large_penalty_is_eased_and_the_proof_is_for_the_true_one():
     assert false_claims(request, result) == smoothsdp.verify(request, result).failures == []
 
 
+def test_a_value_that_a_huge_penalty_drowns_is_not_called_zero():
+    Q = np.random.default_rng(2).integers(-5, 6, (11, 11)) + 1e14 * (1 - 10 * np.eye(11))
+    request = {"kind": "qubo", "Q": Q, "sense": "min", "offset": 25e14, "options": {"exact": True}}
+    result = solved_truly(request)
+    assert (result.search.status, result.rounding.is_optimal) == ("precision_limit", False)
+
+
 def test_a_gap_that_roundoff_leaves_is_not_called_optimal():
     graph = np.full((4, 4), -1e9 * np.pi) * (1 - np.eye(4))
     graph[3, :3] = graph[:3, 3] = 1e-6 * np.e

@@ -1,5 +1,6 @@
 """Pose graphs: the positions and orientations, in the plane or in space, that fit best."""
 
+import re
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -129,7 +130,13 @@ class PoseGraph(Problem):
     @property
     def is_loop_closure(self) -> Array:
         """For each measurement. The others join a pose and the next, and are the odometry."""
-        is_closure: Array = abs(self.measurements.first - self.measurements.second) != 1
+        graph, places = self.measurements, np.arange(len(self.measurements.nodes))
+        if graph.nodes.dtype.kind != "i":  # Names are listed as they came, x2 perhaps before x1.
+            names = [re.fullmatch(r"(\D*)(\d{1,30})", str(node)) for node in graph.nodes]
+            keys = [(name[1], int(name[2])) for name in names if name]
+            if len(keys) == len(names):
+                places = np.argsort(sorted(places, key=keys.__getitem__))
+        is_closure: Array = abs(places[graph.first] - places[graph.second]) != 1
         return is_closure
 
     def check(self, field: FieldReading) -> None:

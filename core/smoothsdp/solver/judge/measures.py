@@ -1,5 +1,6 @@
 """The sizes that residuals are compared with. Each comes from the residual's own terms."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -92,11 +93,18 @@ def precision(sdp: Sdp, lengths: Reals, of_squares: Squares | None = None) -> Pr
     stored: Array = entries if isinstance(entries, np.ndarray) else entries.data
     sizes = np.r_[abs(stored).ravel(), abs(cost.factor) ** 2 @ abs(cost.weights)]
     small = float(np.quantile(sizes[sizes > 0], 0.25)) if sizes.any() else 0.0
+
+    @cache
+    def finest() -> float:
+        steps = np.diff(np.unique(np.r_[0, sizes])) if sdp.manifold.has_signs else sizes[:0]
+        return abs(sdp.factor) * float(np.quantile(steps, 0.25)) if len(steps) else np.inf
+
     return Precision(
         resolution(sdp, float(lengths @ lengths)) + of_squares.resolution,
         abs(sdp.factor) * float(lengths @ cost.row_terms(lengths)),
         abs(sdp.factor) * small * float(np.mean(np.square(sdp.units.lengths))),
         of_squares.are_met,
+        finest,
     )
 
 

@@ -4,6 +4,7 @@ All that is here works on numbers that the judge, or `verify`, has measured.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from smoothsdp.result import Status
@@ -17,6 +18,9 @@ FLATNESS = 1e-5
 # A value counts as 0 only if it is below the first share of its own terms, and its gap below the
 # second share of the small entries of C.
 _CANCELLED, _UNNOTICED = RESOLUTION / 10, 1e-6
+# Under a huge penalty all entries are large, and only their differences tell answers apart. So an
+# answer of value 0 needs a gap below this share of those too.
+_UNTOLD = 1e-3
 # A square counts as 0 if its residual is below this share of its terms: the root of the above.
 MET = 1e-7
 # A gap above this share of the value has lost digits that matter.
@@ -41,11 +45,18 @@ class Precision:
     """The lower quartile of the entries of C, each times the natural size of its entry of X."""
     are_squares_met: bool = False
     """Whether the cost is only squares, each of which is 0 to the share MET of its own terms."""
+    finest: Callable[[], float] = lambda: math.inf
+    """For a problem over signs, the lower quartile of the steps between the entries' sizes."""
 
     def is_zero(self, value: float, gap: float) -> bool:
         """Whether the value is only what roundoff leaves of its terms, and the gap as slight."""
         is_slight = gap <= min(self.resolution, _UNNOTICED * self.small_entry)
         return self.are_squares_met or (is_slight and abs(value) <= _CANCELLED * self.terms)
+
+    def slight_gap(self, value: float) -> float:
+        """A gap within which an answer of this value is best because it is 0; or else 0."""
+        gap = min(self.resolution, _UNNOTICED * self.small_entry)
+        return min(gap, _UNTOLD * self.finest()) if self.is_zero(value, gap) else 0.0
 
     def unseen(self, gap: "Gap") -> float:
         """The resolution for `converged`, which shows no gap, and so must not hide a wide one."""
@@ -143,7 +154,9 @@ def is_best(gap: Gap, tolerance: float, is_whole: bool, precision: Precision) ->
     """`rounding.is_optimal`, for the gap from the answer's value to the bound."""
     if is_exactly_best(gap, is_whole) or gap.is_within(tolerance):
         return True
-    return not is_whole and precision.is_zero(gap.objective, gap.width)
+    return not is_whole and (
+        precision.are_squares_met or gap.width <= precision.slight_gap(gap.objective)
+    )
 
 
 def is_exactly_best(gap: Gap, is_whole: bool) -> bool:

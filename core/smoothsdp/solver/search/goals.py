@@ -35,14 +35,9 @@ class Goal:
 
     def needed(self, value: float) -> float:
         """A node with such a bound holds nothing that is worth having beside this value."""
-        sdp, resolution = self._sdp, self._precision.resolution
-        objective, unnoticed = (
-            sdp.objective(value),
-            min(resolution, 1e-6 * self._precision.small_entry),
-        )
-        own = 1.0 if self._is_whole else self._tolerance * (1 - self._tolerance) * abs(objective)
-        if not self._is_whole and self._precision.is_zero(objective, unnoticed):
-            own = unnoticed
+        sdp, objective = self._sdp, self._sdp.objective(value)
+        allowed = self._tolerance * (1 - self._tolerance) * abs(objective)
+        own = 1.0 if self._is_whole else max(allowed, self._precision.slight_gap(objective))
         gap = _SHARE * max(own, self.step - self._blur) - 2 * self._noise
         return value - max(gap, 2 * self._noise) / sdp.worth
 
