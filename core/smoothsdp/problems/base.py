@@ -218,8 +218,8 @@ class Problem(Fields, ABC):
         self.check(FieldReading(reading, self.main_input))
         if options.exact and not self.is_over_signs:
             raise InvalidProblem(
-                "the exact search needs an answer of signs or of 0 and 1: kind maxcut, qubo, ising, "
-                "z2_sync, communities or cut_norm, or a real sdp with only a unit diagonal",
+                "the exact search needs an answer of signs or of 0 and 1: kind maxcut, qubo, "
+                "ising, z2_sync, communities or cut_norm, or a real sdp with only a unit diagonal",
                 "options.exact",
             )
         manifold = self.manifold()
