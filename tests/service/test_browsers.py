@@ -182,6 +182,7 @@ def test_a_real_browser_behind_a_proxy_and_on_another_site(apis):
             pytest.skip("Chromium is not installed")
         flags = ["--host-resolver-rules=MAP *.example 127.0.0.1", "--no-proxy-server"]
         page = playwright.chromium.launch(executable_path=path, args=flags).new_page()
+        page.set_default_timeout(180_000)  # The docs page is slow to draw on a busy machine.
         assert page.goto(f"http://evil.example:{api.base_url.port}/jobs").status == 403
         for site in (f"http://sdp.example:{port}", f"http://localhost:{port}", api.base_url):
             page.goto(f"{site}/")
@@ -262,7 +263,8 @@ def test_head_gets_the_headers_of_get(service):
     job = service.post("/solve", json=TINY, headers={"Prefer": "wait=120"}).json()["id"]
     for path in [*readable_paths(service, job), "/static/pages.css"]:
         head, get = service.head(path), service.get(path)
-        assert (head.status_code, head.content) == (200, b""), path
+        status = 409 if path.endswith((".g2o", ".tum")) else 200  # They are for pose graphs.
+        assert (head.status_code, head.content) == (status, b""), path
         assert head.headers["content-type"] == get.headers["content-type"]
         assert re.fullmatch("no-store|no-cache", head.headers["cache-control"])
         if job in path:

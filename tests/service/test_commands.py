@@ -22,6 +22,7 @@ PETERSEN = [EXAMPLES / "petersen.gset", "--kind", "maxcut"]
 # What each example that is no whole request needs.
 FLAGS = {
     "petersen.gset": ["--kind", "maxcut"],
+    "coins.gset": ["--kind", "maxcut"],
     "rivals.csv": ["--kind", "maxcut"],
     "cost.mtx": ["--constraints", "diagonal"],
     "gradient.csv": ["--kind", "cut_norm"],

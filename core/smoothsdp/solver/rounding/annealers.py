@@ -146,7 +146,7 @@ class ClusterAnnealer(Annealer):
 
     def search(self, best: Reals, seconds: float | None) -> Reals:
         deadline, n, meetings = clock.now() + (seconds or 0), self._cost.n, 0
-        best = super().search(best, None)
+        best = first = super().search(best, None)
         least = value_of(self._cost, best)
         most = min(_MOST_STARTS, _CLUSTER_NANOSECONDS / (n * (3000 + 10 * n)))
         for start in itertools.count():
@@ -162,7 +162,7 @@ class ClusterAnnealer(Annealer):
             if (value := value_of(self._cost, child)) <= least:
                 meetings *= math.isclose(value, least, rel_tol=1e-12)
                 best, least = child, value
-        return self.quench(best.copy())
+        return min(first, self.quench(best.copy()), key=lambda each: value_of(self._cost, each))
 
     def _crossed(self, signs: Reals, other: Reals) -> Reals:
         child, noise = signs.astype(np.float32), self._noise[:_NOISE_OFFSETS]
