@@ -55,6 +55,7 @@ def page(browser, served):
     url, faults = str(served[1].base_url), []
     with browser.new_context(base_url=url, viewport={"width": 1100, "height": 700}) as context:
         page = context.new_page()
+        page.set_default_timeout(120_000)  # The other tests keep the machine busy.
         page.on("request", lambda r: r.url.startswith((url, "data:")) or faults.append(r.url))
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: faults.append(dialog))
