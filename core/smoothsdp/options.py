@@ -35,7 +35,10 @@ def with_known_names(given: Mapping[Any, Any], known: Iterable[str]) -> dict[Any
 class Fields(BaseModel):
     """A part of a request. Unknown fields are refused, so that a misspelling is never ignored."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    # Validators are built on first use, since a process needs few of them.
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod

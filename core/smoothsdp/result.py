@@ -58,7 +58,7 @@ Method = Literal["staircase", "lagrangian", "interior_point", "spectral"]
 
 
 class Record(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
+    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
 
 
 class Notice(Record):

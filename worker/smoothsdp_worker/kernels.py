@@ -69,8 +69,9 @@ def prepared(tell: Callable[[bool], None]) -> Iterator[None]:
         if not _load_all():
             if cache_folder():
                 program = [sys.executable, "-P", "-m", __name__]
-                # It ends when this pipe closes, however this process ends.
-                compiler = stack.enter_context(subprocess.Popen(program, stdin=subprocess.PIPE))
+                # It ends when this pipe closes, however this process ends, and so needs no Ctrl-C.
+                compiler = subprocess.Popen(program, stdin=subprocess.PIPE, process_group=0)
+                stack.enter_context(compiler)
                 threading.Thread(target=compiler.wait, daemon=True).start()
             with _in_turn("common"):
                 compile_common_kernels(sweeps=False)
@@ -78,6 +79,13 @@ def prepared(tell: Callable[[bool], None]) -> Iterator[None]:
                     compile_common_kernels()
         stack.enter_context(event.install_listener(_COMPILING, Pause(tell)))
         yield
+
+
+def compile_all() -> None:
+    """Fill the cache now. Two processes share the work on the common kernels."""
+    with prepared(lambda is_compiling: None):
+        pass
+    compile_kernels()
 
 
 def _load_all() -> bool:

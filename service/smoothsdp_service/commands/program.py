@@ -188,9 +188,9 @@ def health(
 @cli.command("compile")
 def compile_now() -> None:
     """Compile the kernels into their cache, so that the first start is quick."""
-    from smoothsdp.compiling import compile_kernels
-
-    compile_kernels()
+    with _importing():
+        from smoothsdp_worker.kernels import compile_all
+    compile_all()
 
 
 @cli.command()
