@@ -1,6 +1,7 @@
 """Graphs as other programs write them: read back equal or refused, and never misread."""
 
 import contextlib
+import functools
 import json
 import re
 
@@ -29,6 +30,7 @@ def formats_offered(refusal):
     return re.findall(r"(?:set format|or) to (?!false)(\w+)", str(refusal))
 
 
+@functools.cache
 def random_graph(seed):
     """Paths, cycles and regular graphs are among them, since their lists look like tables."""
     rng = np.random.default_rng(seed)
@@ -46,7 +48,7 @@ def random_graph(seed):
     ]
     for edge in graph.edges if weigh else ():
         graph.edges[edge]["weight"] = weigh()
-    return graph
+    return nx.freeze(graph)
 
 
 def written(write, **keywords):
@@ -154,13 +156,15 @@ AMBIGUOUS = {
     "weighted_edgelist",
 }
 AMBIGUOUS |= {"tuples"}
+# A mark or a key settles how these are read, whatever the graph, so fewer graphs will do.
+MARKED = re.compile("xlsx|json|gml|graphml|gexf|pajek|node_link|adjacency_data|cytoscape")
 SEEDS = range(90)
 
 
 @pytest.mark.parametrize("name", [*WEIGHTED, *UNWEIGHTED, *UNNAMED])
 def test_a_graph_is_read_back_or_refused(name):
     refusals = []
-    for seed in SEEDS[: 30 if "xlsx" in name else None]:
+    for seed in SEEDS[: 30 if MARKED.search(name) else None]:
         graph = random_graph(seed)
         data = (WEIGHTED | UNWEIGHTED | UNNAMED)[name](graph)
         graph = nx.convert_node_labels_to_integers(graph) if name in UNNAMED else graph

@@ -1,7 +1,6 @@
 """Pages of other sites, proxies, caches and HEAD."""
 
 import re
-import shutil
 import socket
 import threading
 from contextlib import contextmanager
@@ -9,8 +8,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from support.browsers import chromium
 from support.processes import (
     SMOOTHSDP,
     TINY,
@@ -175,13 +175,9 @@ FORGERY = """url => {
 
 def test_a_real_browser_behind_a_proxy_and_on_another_site(apis):
     api = apis["plain"]
-    with sync_playwright() as playwright, proxy_to(api) as port:
-        names = ["chromium", "chromium-browser", "google-chrome"]
-        names.append(playwright.chromium.executable_path)
-        if not (path := next(filter(None, map(shutil.which, names)), None)):
-            pytest.skip("Chromium is not installed")
-        flags = ["--host-resolver-rules=MAP *.example 127.0.0.1", "--no-proxy-server"]
-        page = playwright.chromium.launch(executable_path=path, args=flags).new_page()
+    flags = ["--host-resolver-rules=MAP *.example 127.0.0.1", "--no-proxy-server"]
+    with chromium(*flags) as browser, proxy_to(api) as port:
+        page = browser.new_page()
         page.set_default_timeout(180_000)  # The docs page is slow to draw on a busy machine.
         assert page.goto(f"http://evil.example:{api.base_url.port}/jobs").status == 403
         for site in (f"http://sdp.example:{port}", f"http://localhost:{port}", api.base_url):

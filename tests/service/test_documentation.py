@@ -139,7 +139,7 @@ def test_the_tutorial_prints_what_it_says(service, tmp_path):
 
     (tmp_path / "split.py").write_text(here("python"))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
+    environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1", "PIP_COMPILE": "false"}
     output = subprocess.check_output(["sh", "-ec", here("sh")], cwd=tmp_path, env=environment)
     assert [line for line in here("text").splitlines() if line not in output.decode()] == []
 

@@ -137,7 +137,7 @@ def test_metrics_count_the_jobs(service):
 
 
 def test_expiry_frees_the_artifacts_and_logs_name_the_job(processes):
-    server, client = processes.serve(job_ttl_seconds=1, max_time_seconds=1.5)
+    server, client = processes.serve(job_ttl_seconds=1, max_time_seconds=1.5, threads=1)
     job = client.post("/solve", headers=WAIT, **slow_request()).json()
     assert (job["attempts"], job["summary"]["status"]) == (1, "time_limit")
     assert job["finished_at"] < job["expires_at"]

@@ -3,15 +3,15 @@
 import json
 import os
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from smoothsdp.problems import KINDS
 from support import graphs
+from support.browsers import chromium
 from support.processes import (
     ROOT,
     TINY,
@@ -31,39 +31,35 @@ expect.set_options(timeout=60_000)
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("pages")) as started:
-        server, client = started.serve(api_keys=f"{KEY},{OTHER_KEY}", max_attempts=1)
+        server, client = started.serve(api_keys=f"{KEY},{OTHER_KEY}", max_attempts=1, threads=1)
         yield server, Client(client.base_url.port, KEY)
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        names = [
-            "chromium",
-            "chromium-browser",
-            "google-chrome",
-            playwright.chromium.executable_path,
-        ]
-        if not (path := next(filter(None, map(shutil.which, names)), None)):
-            pytest.skip("Chromium is not installed")
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def page(browser, served):
-    """A page that has signed in, and must neither leave the service nor run into an error."""
+def tab(served):
+    """A page and its faults. The tests share it, since a new one takes longer than most of them."""
     url, faults = str(served[1].base_url), []
-    with browser.new_context(base_url=url, viewport={"width": 1100, "height": 700}) as context:
-        page = context.new_page()
+    with chromium() as browser:
+        page = browser.new_page(base_url=url)
         page.set_default_timeout(120_000)  # The other tests keep the machine busy.
         page.on("request", lambda r: r.url.startswith((url, "data:")) or faults.append(r.url))
         page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: faults.append(dialog))
+        page.on("dialog", lambda dialog: faults.append(dialog) or dialog.dismiss())
         page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
-        page.goto("/")
+        yield page, faults
+
+
+@pytest.fixture
+def page(tab):
+    """A page that has signed in, and must neither leave the service nor run into an error."""
+    page, faults = tab
+    faults.clear()
+    page.set_viewport_size({"width": 1100, "height": 700})
+    page.goto("/")
+    if not page.context.cookies():
         sign_in(page, KEY)
-        expect(page.locator("#upload")).to_be_visible()
-        yield page
+    expect(page.locator("#upload")).to_be_visible()
+    yield page
     assert faults == []
 
 
@@ -233,7 +229,8 @@ def test_every_kind_has_a_picture(page, served):
         photograph(page, name)
 
 
-def test_a_key_sees_only_its_own_jobs(page, served):
+def test_a_key_sees_only_its_own_jobs(page, served, request):
+    request.addfinalizer(page.context.clear_cookies)
     report = f"/jobs/{served[1].submit(json=TINY)}/report"
     page.get_by_role("button", name="Sign out").click()
     expect(page.get_by_label("API key")).to_be_visible()

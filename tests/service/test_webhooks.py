@@ -57,7 +57,7 @@ def test_the_ended_job_arrives_signed_however_it_was_sent(client, receiver):
 
 
 def test_a_long_solve_holds_up_no_webhook(client, receiver):
-    slow = client.start("trust_regions", **slow_request())
+    slow = client.start("trust_regions", **slow_request(threads=1))
     waiting = client.submit(json=TINY | {"webhook": receiver.url})
     assert client.job(waiting)["webhook"]["state"] == "pending"
     client.post(f"/jobs/{waiting}/cancel")

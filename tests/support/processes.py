@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import time
@@ -21,6 +22,8 @@ from support import graphs
 ROOT = Path(__file__).parents[2]
 SMOOTHSDP = [sys.executable, "-m", "smoothsdp_service"]
 SERVE = [*SMOOTHSDP, "serve"]
+# It trusts nobody. Each client would otherwise load all certificates.
+_NO_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def free_port():
@@ -129,7 +132,9 @@ class Client(httpx.Client):
     def __init__(self, port, key=None):
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         url = f"http://127.0.0.1:{port}"
-        super().__init__(base_url=url, headers=headers, timeout=150, trust_env=False)
+        super().__init__(
+            base_url=url, headers=headers, timeout=150, trust_env=False, verify=_NO_TLS
+        )
 
     def is_ready(self):
         return self.get("/health/ready").status_code == 200
@@ -158,6 +163,8 @@ class Client(httpx.Client):
 
 TINY = {"C": [[0, 1], [1, 0]], "constraints": {"type": "diagonal"}}
 SLOW_GRAPH = graphs.torus(120)
+# A job that is only there to be running must leave a core to the test that waits for it.
+_ONE_THREAD = {"threads": 1}
 
 
 def slow_request(**options):
@@ -187,10 +194,12 @@ def worker_of(server, job_id):
 def search_request(n, **options):
     """An exact cut of a complete graph with weights of ±1. At 150 nodes it takes many minutes."""
     weights = np.sign(graphs.symmetric_normal(n)) * (1 - np.eye(n))
-    return {"kind": "maxcut", "graph": weights.tolist(), "options": {"exact": True} | options}
+    options = {"exact": True} | _ONE_THREAD | options
+    return {"kind": "maxcut", "graph": weights.tolist(), "options": options}
 
 
 def busy_request(seconds):
     """A job that takes this long on any machine: no cut of a five-cycle reaches its bound."""
     edges = [[k, (k + 1) % 5, 1.5] for k in range(5)]
-    return {"kind": "maxcut", "graph": {"edges": edges}, "options": {"rounding_seconds": seconds}}
+    options = {"rounding_seconds": seconds} | _ONE_THREAD
+    return {"kind": "maxcut", "graph": {"edges": edges}, "options": options}

@@ -21,7 +21,7 @@ from support.processes import (
     worker_of,
 )
 
-SETTINGS = {"lease_seconds": 2, "checkpoint_seconds": 0.2}
+SETTINGS = {"lease_seconds": 2, "checkpoint_seconds": 0.2, "threads": 1}
 SOLVE = "smoothsdp_worker.solve_child"
 
 
@@ -34,7 +34,7 @@ def served(tmp_path_factory):
 @pytest.fixture(scope="module")
 def two_workers(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("two")) as processes:
-        server, client = processes.serve("--workers", 2, threads=1, **SETTINGS)
+        server, client = processes.serve("--workers", 2, **SETTINGS)
         eventually(lambda: metric(client, "workers") == 2)
         yield server, client
 
@@ -141,7 +141,8 @@ def test_a_search_on_two_workers_loses_no_subtree_with_either(two_workers):
     client.post(f"/jobs/{job_id}/cancel")
     job = ended(client, job_id)
     search = job["summary"]["search"]
-    assert (job["attempts"], search["status"], search["workers"]) == (2, "cancelled", 2)
+    assert (job["attempts"], search["status"]) == (2, "cancelled")
+    assert search["workers"] in (2, 3)  # The borrower's successor may have started in time to help.
     assert search["nodes"] >= earlier["nodes"]
     assert job["progress"]["bound"] == search["bound"] <= earlier["bound"]
     eventually(lambda: len(list(folder.iterdir())) == 2)

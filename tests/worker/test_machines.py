@@ -71,7 +71,7 @@ def test_any_replica_answers_for_any_job(processes, start, monkeypatch):
     assert warm["status"] == "optimal"
 
     # A job that is handed back and then cancelled still gives up its checkpoint.
-    slow = first.start("trust_regions", **slow_request())
+    slow = first.start("trust_regions", **slow_request(threads=1))
     worker.terminate()
     assert worker.wait(60) == 0
     assert second.post(f"/jobs/{slow}/cancel", headers={"Prefer": "wait=0.1"}).status_code == 202
