@@ -14,6 +14,7 @@ import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
+from statistics import geometric_mean
 
 from harness import data_folder, graphs_in, print_header, print_row, report
 
@@ -22,7 +23,8 @@ ALLOWED_RATIO = 1.1
 SOLVER = """
 import json, sys, smoothsdp
 for line in sys.stdin:
-    result = smoothsdp.solve(kind="maxcut", graph=line.strip(), options={"threads": 1})
+    graph, options = json.loads(line)
+    result = smoothsdp.solve(kind="maxcut", graph=graph, options={"threads": 1} | options)
     print(json.dumps([result.stats.solve_seconds, result.status]), flush=True)
 """
 
@@ -39,8 +41,8 @@ def solver_in(folder):
     return subprocess.Popen([sys.executable, "-c", SOLVER], env=environment, text=True, **pipes)
 
 
-def solve(solver, graph):
-    print(graph, file=solver.stdin, flush=True)
+def solve(solver, graph, **options):
+    print(json.dumps([str(graph), options]), file=solver.stdin, flush=True)
     return json.loads(solver.stdout.readline())
 
 
@@ -51,17 +53,22 @@ def main():
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
     graphs, totals, misses = graphs_in(arguments.folder or data_folder("gset")), [0, 0], []
+    speedups = []
     with ExitStack() as stack:
         copy = copy_of(arguments.commit, Path(stack.enter_context(tempfile.TemporaryDirectory())))
         solvers = [stack.enter_context(solver_in(folder)) for folder in (ROOT, copy)]
-        print_header("graph", "status", "seconds", arguments.commit, "ratio")
+        print_header("graph", "status", "seconds", arguments.commit, "times as fast")
         for graph in graphs:
             turns = [[solve(each, graph) for each in solvers] for _ in range(arguments.repeats)]
             (ours, status), (theirs, earlier) = map(min, zip(*turns, strict=True))
             totals = [totals[0] + ours, totals[1] + theirs]
+            speedups.append(theirs / ours)
             misses += [f"{graph.name} was {earlier}"] * (status != earlier)
-            print_row(graph.name, status, f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.2f}")
-    print(f"\nIn all {totals[0]:.2f} s against {totals[1]:.2f} s: {totals[0] / totals[1]:.3f}.")
+            print_row(graph.name, status, f"{ours:.3f}", f"{theirs:.3f}", f"{speedups[-1]:.2f}")
+    print(
+        f"\nIn all {totals[0]:.2f} s against {totals[1]:.2f} s: {totals[1] / totals[0]:.2f} times "
+        f"as fast, and {geometric_mean(speedups):.2f} times in the geometric mean."
+    )
     return report(misses + ["the total time"] * (totals[0] > ALLOWED_RATIO * totals[1]))
 
 

@@ -2,9 +2,9 @@
 
     scripts/bench kernels
 
-The traffic counted is what a pass must move if nothing stays in a cache: 12 bytes and a row of Y
-for each entry of C, and the rows that it reads and writes in order. The exit code is 1 if the
-machine code of a kernel has no packed multiplication.
+The traffic counted is what a pass must move if nothing stays in a cache: an entry of C and a row of
+Y for each entry, and the rows that it reads and writes in order. The sweep is in single precision.
+The exit code is 1 if the machine code of a kernel has no packed multiplication.
 """
 
 import re
@@ -17,13 +17,14 @@ import numpy as np
 
 from harness import print_header, print_row, report
 from smoothsdp.solver.kernels import rows, spheres
+from smoothsdp.solver.kernels.singles.spheres import sweep_singles
 from smoothsdp.solver.linalg.costs import as_cost
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.point import Point
 from support import graphs
 
-_RANK = 24
-_PACKED = re.compile(r"\b(?:v?mulpd|vfn?madd\d+pd|fmla)\b.*?([xyz]mm|\.2d)")
+_RANK = 32
+_PACKED = re.compile(r"\b(?:v?mulp[sd]|vfn?madd\d+p[sd]|fmla)\b.*?([xyz]mm|\.2d|\.4s)")
 
 
 def best_seconds(call: Callable[[], object]) -> float:
@@ -42,14 +43,14 @@ def measure(name: str, graph, bandwidth: float) -> None:
     Y = manifold.restore(np.random.default_rng(0).standard_normal((n, _RANK)))
     sweeper, point = manifold.sweeper(cost), Point(cost, manifold, Y)
     sweeper.start(Y)
-    gathered, cells = graph.nnz * (12 + 8 * _RANK), []
+    cells = []
     # The Hessian reads U and writes SU; projecting reads that and Y and writes; doubling too.
-    for call, passes in (
-        (lambda: sweeper.sweep(0.8, 1), 2),
-        (lambda: point.hessian(point.residual), 7),
+    for call, passes, size in (
+        (lambda: sweeper.sweep(0.8, 1), 2, 4),
+        (lambda: point.hessian(point.residual), 7, 8),
     ):
         seconds = best_seconds(call)
-        rate = (gathered + passes * Y.nbytes) / seconds
+        rate = (graph.nnz * (4 + size + size * _RANK) + passes * size * Y.size) / seconds
         cells += [f"{1e3 * seconds:.3g}", f"{rate / 1e9:.0f}", f"{rate / bandwidth:.0%}"]
     print_row(name, f"{n:,}", *cells)
 
@@ -71,7 +72,7 @@ def main() -> int:
         measure("grid", graphs.torus(int(n**0.5)), bandwidth)
     print()
     misses = []
-    for kernel in (spheres.sweep_sparse, rows.sparse_product, spheres.project_rows):
+    for kernel in (sweep_singles, rows.sparse_product, spheres.project_rows):
         found = packed_instructions(kernel)
         widest = max(found, default="no")
         print(f"{kernel.__name__}: {len(found)} packed multiplications, up to {widest} registers")

@@ -2,8 +2,8 @@
 
     scripts/bench scale
 
-The exit code is 1 if one is not optimal within 60 s and 3 GB, or if ten times the nodes take over
-20 times the time or 11 times the memory.
+The exit code is 1 if one is not optimal within 60 s and 3 GB (120 s and 4 GB at 1e-3), or if ten
+times the nodes take over 20 times the time or 11 times the memory.
 """
 
 import sys
@@ -14,10 +14,12 @@ from pathlib import Path
 from harness import fresh_service, print_header, print_row, report
 from support import graphs
 
+ALLOWED = {1e-2: (60, 3), 1e-3: (120, 4)}
 CASES = [
     ("random", 1e-2, lambda: graphs.random_graph(10**5, 6)),
     ("random", 1e-2, lambda: graphs.random_graph(10**6, 6)),
     ("random", 1e-3, lambda: graphs.random_graph(10**5, 6)),
+    ("random", 1e-3, lambda: graphs.random_graph(10**6, 6)),
     ("power law", 1e-2, lambda: graphs.power_law(10**6, 6)),
     ("grid", 1e-2, lambda: graphs.torus(1000)),
 ]
@@ -46,7 +48,8 @@ def main() -> int:
             f"{peak.total:.2f}",
         )  # fmt: skip
         costs.append((stats["solve_seconds"], seconds, peak.largest))
-        if summary["status"] != "optimal" or seconds > 60 or peak.total > 3:
+        most_seconds, most_memory = ALLOWED[tolerance]
+        if summary["status"] != "optimal" or seconds > most_seconds or peak.total > most_memory:
             misses.append(f"{name}, {n} nodes")
     solve, trip, memory = (large / small for small, large in zip(*costs[:2], strict=True))
     print(

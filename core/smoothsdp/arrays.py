@@ -9,6 +9,7 @@ from scipy import sparse
 
 Array: TypeAlias = npt.NDArray[Any]
 Reals: TypeAlias = npt.NDArray[np.float64]
+Singles: TypeAlias = npt.NDArray[np.float32]
 Indices: TypeAlias = npt.NDArray[Any]
 if TYPE_CHECKING:
     Sparse: TypeAlias = sparse.csr_array[Any, tuple[int, int]]

@@ -5,11 +5,11 @@ from scipy import sparse
 
 from smoothsdp.arrays import Reals, Sparse, compact
 from smoothsdp.low_rank import LowRank
-from smoothsdp.solver.kernels.momentum.rows import extrapolate
 from smoothsdp.solver.kernels.search.forms import LONGEST
 from smoothsdp.solver.kernels.search.separation import near_triangles
-from smoothsdp.solver.kernels.search.wide import WIDTH
+from smoothsdp.solver.kernels.singles.momentum import extrapolate
 from smoothsdp.solver.kernels.vectors import add_scaled
+from smoothsdp.solver.kernels.wide import WIDTH
 from smoothsdp.solver.linalg.costs import as_cost
 from smoothsdp.solver.linalg.factoring import Factorizer
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
@@ -33,8 +33,10 @@ def compile_common_sweeps() -> None:
         sweeper = manifold.sweeper(as_cost(matrix))
         assert sweeper is not None
         sweeper.start(np.ones((_N, 1)))
-        sweeper.sweep(0.0, 1)
-    extrapolate(0.0, np.zeros((1, 1)), np.zeros((1, 1)))  # Only large meshes call this.
+        for _ in range(3):  # At rest after the first, a sparse Y goes over to double precision.
+            sweeper.sweep(0.0, _N)
+    for number in (np.float32, np.float64):  # Only large meshes call this.
+        extrapolate(number(0), *np.zeros((2, 1, 1), number))
 
 
 def compile_common_kernels(*, sweeps: bool = True) -> None:

@@ -32,7 +32,15 @@ class Point:
         self.value = inner(product, Y)
         self.multipliers = manifold.multipliers(Y, product)
         self.residual = manifold.project(Y, product)
+
+    @cached_property
+    def residual(self) -> Array:
         """SY, which is half the gradient."""
+        return self.manifold.project(self.Y, self.cost.apply(self.Y))
+
+    def lighten(self) -> None:
+        """Free the memory of the residual, which is as large as Y, until it is needed again."""
+        vars(self).pop("residual", None)
 
     @property
     def rank(self) -> int:
@@ -107,7 +115,8 @@ class Point:
     def row_curvature(self) -> Reals:
         """A positive stand-in for the diagonal of S, equal to it at a minimum."""
         lengths = self.manifold.row_lengths(self.Y)
-        curvature = np.hypot(self.slack.diagonal(), np.linalg.norm(self.residual, axis=1) / lengths)
+        pulls = np.sqrt(row_dots(self.residual, self.residual))
+        curvature = np.hypot(self.slack.diagonal(), pulls / lengths)
         floored: Reals = np.maximum(
             curvature, _OF_MEDIAN * np.median(curvature) + _OF_LARGEST * curvature.max()
         )

@@ -6,7 +6,7 @@ import pytest
 import smoothsdp
 from smoothsdp.solver.certificate.by_cholesky import CholeskyProver
 from smoothsdp.solver.certificate.by_deflation import attempt_deflated
-from smoothsdp.solver.certificate.by_lanczos import LanczosProver
+from smoothsdp.solver.certificate.by_lanczos import LanczosProver, _Run, start_for
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.linalg import factoring
 from smoothsdp.solver.linalg.costs import as_cost
@@ -48,6 +48,31 @@ def test_a_negative_eigenvalue_beside_ten_zeros_is_not_missed(hidden_negative, m
     assert -2e-4 <= proof.lambda_min <= -1e-4
     assert proof.method == method
     assert proof.failure_probability == (1e-9 if method == "lanczos" else 0)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_lanczos_fails_no_more_often_than_it_admits(dtype):
+    """With one eigenvalue just below a tight cluster, the bound is nearly sharp."""
+    spectrum, rng = np.r_[-0.05, np.linspace(0, 1, 399) ** 4], np.random.default_rng(0)
+    S, failures = as_cost(np.diag(spectrum)), 0
+    for _ in range(300):
+        run = _Run(S.apply, S, start_for(rng, S.n, dtype), probability=0.5)
+        while run.advance() and run.steps < 16 and not run.proves(spectrum[0]):
+            pass
+        failures += run.proves(spectrum[0])
+    assert 0 < failures <= 0.5 * 300
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_look_of_lanczos_is_below_the_least_eigenvalue(seed):
+    rng, n = np.random.default_rng(seed), 2 * (1, 2, 5, 150)[seed % 4]
+    spectrum = rng.choice([-1, 1], n) * 10.0 ** rng.uniform(-(seed + 1), 0, n)
+    S = with_spectrum(abs(spectrum) if seed % 3 else spectrum)
+    dense = S.apply(np.eye(n))
+    least, run = np.linalg.eigvalsh(dense)[0], _Run(S.apply, S, start_for(rng, n, float), 1e-9)
+    while run.steps < 600 and run.advance():
+        assert run.bound() <= least
+    assert least - 1e-3 <= run.bound() <= least
 
 
 def test_lanczos_without_time_still_gives_a_bound(hidden_negative):

@@ -24,7 +24,8 @@ called = {name for each in ours for name in each.py_func.__code__.co_names}
 outermost = [each for each in ours if each.__name__ not in called]
 assert not (idle := [each.__name__ for each in outermost if not each.signatures]), idle
 twice = {each.__name__ for each in outermost if len(each.signatures) > 1}
-assert twice <= {"polar", "symmetric_products", "subtract_products"}, twice  # Real and complex.
+# These have a real and a complex form, or one for each precision.
+assert twice <= {"polar", "symmetric_products", "subtract_products", "extrapolate"}, twice
 for graph in (graphs.random_graph(320, 4), graphs.random_graph(600, 4)):
     smoothsdp.solve(kind="maxcut", graph=graph, options={"exact": True, "time_limit": 0.5})
 frozen = graphs.symmetric_normal(30)

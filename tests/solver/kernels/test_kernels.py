@@ -19,7 +19,7 @@ from support import graphs
 from support.reference import gaussian
 from support.sdps import STORAGES
 
-WIDTHS = [1, 3, 8, 13, 16, 24, 32, 43, 72]
+WIDTHS = [1, 3, 4, 8, 13, 16, 24, 32, 43, 72]
 FIELDS = ["real", "real cost, complex Y", "complex"]
 
 
@@ -50,16 +50,20 @@ def test_product(width, storage, field):
 
 
 @pytest.mark.parametrize("width", WIDTHS)
-@pytest.mark.parametrize("storage", STORAGES)
-@pytest.mark.parametrize("field", FIELDS)
-def test_sweep_relaxes_one_row_after_another(width, storage, field):
+@pytest.mark.parametrize(
+    ("storage", "field", "is_single"),
+    [("sparse", "real", True), *((each, field, False) for each in STORAGES for field in FIELDS)],
+)
+def test_sweep_relaxes_one_row_after_another(width, storage, field, is_single):
     n, momentum, rng = 150, 0.7, np.random.default_rng(width)
     cost, C = cost_in(storage, n, field == "complex", rng)
     manifold = FixedDiagonal(rng.uniform(0.5, 3, n), field != "real")
     Y = manifold.random_point(width, rng)
     sweeper = manifold.sweeper(cost)
+    if not is_single:
+        sweeper._singles = None
     sweeper.start(Y)
-    motion = sweeper.sweep(momentum, 2)
+    motion, error = sweeper.sweep(momentum, 2), 1e-5 if is_single else 1e-9
 
     expected_motion, off_diagonal = np.zeros(2), C - np.diag(C.diagonal())
     for sweep in range(2):
@@ -70,8 +74,8 @@ def test_sweep_relaxes_one_row_after_another(width, storage, field):
                 moved = np.linalg.norm(new - Y[i]) ** 2
                 expected_motion[sweep] += np.linalg.norm(g) * moved / radius
                 Y[i] = new
-    np.testing.assert_allclose(sweeper.current(), Y, atol=1e-9)
-    np.testing.assert_allclose(motion, expected_motion, rtol=1e-9, atol=1e-20)
+    np.testing.assert_allclose(sweeper.current(), Y, atol=error)
+    np.testing.assert_allclose(motion, expected_motion, rtol=error, atol=1e-20)
 
 
 @pytest.mark.parametrize(("d", "width"), [(2, 3), (3, 8), (3, 21), (5, 40), (25, 26)])

@@ -48,3 +48,12 @@ def test_a_glide_reaches_a_critical_point_alike_on_one_thread_and_two(monkeypatc
     Y = ends[2]
     multipliers = np.einsum("ij,ij->i", Y.conj(), C @ Y).real / manifold.b
     assert np.abs(C @ Y - multipliers[:, None] * Y).max() < 1e-7
+
+
+@pytest.mark.parametrize("graph", [graphs.triangulation(1500), graphs.torus(40)])
+def test_a_mesh_climbs_from_too_low_a_rank(graph):
+    request = {"kind": "maxcut", "graph": graph, "options": {"initial_rank": 3}}
+    result = smoothsdp.solve(request)
+    assert result.status == "optimal"
+    assert result.stats.floors[0].rank == 3 < result.rank
+    assert not smoothsdp.verify(request, result).failures

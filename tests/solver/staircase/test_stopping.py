@@ -76,7 +76,7 @@ def test_a_solve_that_is_stopped_just_after_a_climb_returns_the_floor_below(monk
     assert (result.rank, len(result.stats.floors)) == (8, 2)
 
 
-@pytest.mark.parametrize(("limit", "climbs"), [(5, False), (1000, True)])
+@pytest.mark.parametrize(("limit", "climbs"), [(6, False), (1000, True)])
 def test_columns_are_added_only_if_there_is_time_to_sweep_them(monkeypatch, limit, climbs):
     """Each stretch of sweeps on the first floor seems to take a second."""
     ahead, now = [0.0], clock.now

@@ -1,39 +1,42 @@
 """A bound on λmin(S) that holds with overwhelming probability, where no factor fits in memory.
 
-After k steps from a random start, the least Ritz value exceeds λmin by more than ε·(λmax − λmin)
-with probability at most 1.648·√n·exp(−√ε·(2k − 1)) (Kuczyński and Woźniakowski, 1992), whatever
-the spectrum. The same holds at the upper end, so one run also bounds λmax − λmin. A complex
-matrix counts as the real one of twice its size.
+The start V has four columns of normal numbers, and counts as one long vector. After k steps the
+next unit vector is p(S)V/‖V‖, for a known polynomial p whose roots are the Ritz values. So for the
+unit eigenvector u of λmin, |p(λmin)|·‖uᴴV‖ ≤ ‖V‖. But ‖uᴴV‖² is χ² with four degrees of freedom,
+whatever S is, and so lies below c with probability at most c²/8. Unless it does, λmin lies above
+each t that is left of the roots and has |p(t)| ≥ ‖V‖/√c. Van Dorsselaer, Hochstenbach and van der
+Vorst (2000) argue so for one column, which needs over twice the steps.
 
-A run is looked at only after numbers of steps that are fixed in advance, and the probability is
-shared among all of those. So it may stop at whichever first shows what is wanted.
+That one event is all that can go wrong, so a run may stop whenever it shows what is wanted. Two
+complex columns have the same four degrees of freedom.
 
 What it shows is that S + σI, scaled to a unit diagonal, is positive definite. The scaling keeps a
 few heavy rows from stretching the spectrum.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from smoothsdp import clock
-from smoothsdp.arrays import Reals, diagonal_matrix, gaussian
+from smoothsdp.arrays import Array, Reals, diagonal_matrix, inner
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.linalg.costs import Cost
 from smoothsdp.solver.linalg.lanczos import Lanczos, Operator
 from smoothsdp.solver.linalg.roundoff import gamma
+from smoothsdp.solver.linalg.threads import random_rows
 
 FAILURE_PROBABILITY = 1e-9
 
-# Each look comes a tenth later than the last, so that a run overshoots by no more than that.
-_GROWTH = 1.1
-_LOOKS = [math.ceil(20 * _GROWTH**j) for j in range(128)]
+# Each look comes a twentieth later than the last, so that a run overshoots by no more than that.
+_FIRST_LOOK, _GROWTH = 8, 1.05
+_FREEDOM = 4
+# A bound is located to within this share of its distance from the least Ritz value.
+_NEXT_TO = 1e-3
 # However short the time, a run gets about this many steps.
-_LEAST_STEPS = 100
+_LEAST_STEPS = 40
 # A search for a shift begins this far beyond the estimate, since the steps that a run needs grow as
 # its margin shrinks. It grows by the second factor, or by the third where any bound will do.
 _BEYOND, _CAREFUL, _HASTY = 1.3, 1.4, 4
@@ -44,34 +47,74 @@ _OVERRUN = 3
 # It leaves this share of the time that is left, for a weaker proof in case it fails.
 _FOR_FALLBACK = 0.25
 # The last run of a solve has at least so many steps, which prove Max-Cut to within a hundredth.
-_LEAST_LAST_STEPS = 170
+_LEAST_LAST_STEPS = 85
 # It plans with this share of the time that is left, and ends sooner once the bound is within the
 # second factor of the least Ritz value, which it cannot pass.
-_OF_TIME_LEFT, _CLOSE = 0.9, 1.2
+_OF_TIME_LEFT, _CLOSE = 0.9, 1.05
 # No row is scaled as if its diagonal entry were below this share of the mean.
 _LEAST_DIAGONAL = 1e-2
 
 
-@dataclass(frozen=True)
-class _Look:
-    steps: int
-    least: float
-    """A Ritz value, less its roundoff."""
-    spread: float
-    bound: float
+class _Run:
+    def __init__(self, apply: Operator, like: Cost, start: Array, probability: float) -> None:
+        self._like, self._lanczos = like, Lanczos(apply, start)
+        parts = _FREEDOM / start.shape[1]  # Each part of a complex number has the variance 1/2.
+        self._exponent = _exponent(parts * inner(start, start), probability)
+        self.least = self._spread = self._roundoff = math.nan
+
+    @property
+    def steps(self) -> int:
+        return self._lanczos.steps
+
+    def advance(self) -> bool:
+        """Go on to the next look. False if no further step is possible."""
+        steps = max(math.ceil(_GROWTH * self.steps), _FIRST_LOOK)
+        least, largest = self._lanczos.run(steps - self.steps).extremes()
+        self._roundoff = gamma(16 * steps + self._like.longest_sum) * 2 * self._like.norm_bound
+        self.least, self._spread = least - self._roundoff, largest - least + self._roundoff
+        return not self._lanczos.exhausted
+
+    def proves(self, t: float) -> bool:
+        return self._missing(t) <= 0
+
+    def clears(self, t: float) -> bool:
+        """Whether `bound` is above t."""
+        return self.proves(t + _NEXT_TO * (self.least - t))
+
+    def steps_for(self, t: float) -> float:
+        """About how many it takes in all to prove a t below `least`."""
+        return self.steps + _steps_for(self._missing(t), self.least - t, self._spread)
+
+    def bound(self) -> float:
+        """About the highest t that is proven."""
+        near = far = max(self._roundoff, 1e-300)
+        while not self.proves(self.least - far) and far < math.inf:
+            near, far = far, 256 * far
+        while math.inf > far > (1 + _NEXT_TO / 2) * near:
+            middle = math.sqrt(near) * math.sqrt(far)
+            near, far = (near, middle) if self.proves(self.least - middle) else (middle, far)
+        return self.least - far
+
+    def _missing(self, t: float) -> float:
+        return self._exponent - self._lanczos.log_growth(t + self._roundoff)
 
 
 def step_work(S: Cost) -> float:
-    """Nanoseconds for one step, roughly. A product with one column is far from full speed."""
-    return 5 * S.work + 1e4
+    """Nanoseconds for one step, roughly. A product with so few columns is far from full speed."""
+    return 8 * S.work + 1e4
 
 
-def _exponent(n: int, dtype: DTypeLike, probability: float) -> float:
-    size = 2 * n if np.dtype(dtype).kind == "c" else n
-    return math.log(2 * 1.648 * math.sqrt(size) * len(_LOOKS) / probability)
+def start_for(generator: np.random.Generator, n: int, dtype: DTypeLike) -> Array:
+    return random_rows(generator, (n, _FREEDOM // (2 if np.dtype(dtype).kind == "c" else 1)), dtype)
+
+
+def _exponent(squared_length: float, probability: float) -> float:
+    """log(‖V‖/√c). The last factor covers the roundoff in this, and in what it is compared with."""
+    return 0.5 * math.log(1.01 * squared_length / math.sqrt(8 * probability))
 
 
 def _steps_for(exponent: float, margin: float, spread: float) -> float:
+    """Those in which a Chebyshev polynomial gains this exponent. Lanczos is seldom slower."""
     return exponent / 2 * math.sqrt(spread / max(margin, 1e-30 * spread, 1e-300))
 
 
@@ -85,7 +128,7 @@ class LanczosProver:
         self._runs = 0
 
     def work(self, S: Cost, shift: float) -> float:
-        exponent = _exponent(S.n, S.dtype, FAILURE_PROBABILITY)
+        exponent = _exponent(_FREEDOM * S.n, FAILURE_PROBABILITY)
         return step_work(S) * _steps_for(exponent, shift, 2 * (S.typical_norm + shift))
 
     def attempt(self, S: Cost, shift: float, estimate: float) -> Proof | None:
@@ -115,13 +158,12 @@ class LanczosProver:
         scales = 1 / np.sqrt(np.maximum(diagonal, _LEAST_DIAGONAL * diagonal.mean() or 1.0))
         M, sizes = S.congruent(scales).renumbered(), scales**-2
         seconds = _OF_TIME_LEFT * self._control.seconds_left()
-        for look in self._looks(M.apply, M, M.dtype, self._next_exponent(M, M.dtype)):
-            if look.bound >= min(_CLOSE * look.least, -enough / sizes.mean()):
-                break
+        run = self._begin(M.apply, M, M.dtype)
+        while run.advance() and not run.proves(min(_CLOSE * run.least, -enough / sizes.mean())):
             is_late = _GROWTH * (clock.now() - began) > seconds or self._control.expired()
-            if is_late and look.steps >= _LEAST_LAST_STEPS:
+            if is_late and run.steps >= _LEAST_LAST_STEPS:
                 break
-        shifts = max(-look.bound, 0.0) * (1 + gamma(8)) * sizes
+        shifts = max(-run.bound(), 0.0) * (1 + gamma(8)) * sizes
         return shifts, -gamma(8) * S.norm_bound  # That covers the scaling.
 
     def _affordable(self, S: Cost, shift: float) -> float:
@@ -153,28 +195,17 @@ class LanczosProver:
     def _run(
         self, apply: Operator, like: Cost, dtype: DTypeLike, needed: float, max_work: float
     ) -> float:
-        exponent, began = self._next_exponent(like, dtype), clock.now()
+        run, began = self._begin(apply, like, dtype), clock.now()
         seconds = (1 - _FOR_FALLBACK) * self._control.seconds_left()
-        for look in self._looks(apply, like, dtype, exponent):
-            steps = _steps_for(exponent, look.least - needed, look.spread)
-            is_too_long = steps * step_work(like) > max_work
-            is_late = steps / look.steps * (clock.now() - began) > seconds
-            is_cut_short = look.steps > 0.8 * _LEAST_STEPS and (is_late or self._control.expired())
-            if look.bound > needed or not look.least > needed or is_too_long or is_cut_short:
+        while run.advance() and run.least > needed and not run.clears(needed):
+            steps = run.steps_for(needed)
+            is_late = steps / run.steps * (clock.now() - began) > seconds
+            is_cut_short = run.steps > 0.8 * _LEAST_STEPS and (is_late or self._control.expired())
+            if steps * step_work(like) > max_work or is_cut_short:
                 break
-        return look.bound
+        return run.bound()
 
-    def _next_exponent(self, like: Cost, dtype: DTypeLike) -> float:
+    def _begin(self, apply: Operator, like: Cost, dtype: DTypeLike) -> _Run:
         self._runs += 1  # The shares of the probability sum to 1 over all runs.
-        return _exponent(like.n, dtype, FAILURE_PROBABILITY / (self._runs * (self._runs + 1)))
-
-    def _looks(
-        self, apply: Operator, like: Cost, dtype: DTypeLike, exponent: float
-    ) -> Iterator[_Look]:
-        lanczos = Lanczos(apply, gaussian(self._generator, (like.n, 1), dtype))
-        for steps in _LOOKS:
-            least, largest = lanczos.run(steps - lanczos.steps).extremes()
-            least -= gamma(16 * steps + like.longest_sum) * 2 * like.norm_bound
-            epsilon, spread = (exponent / (2 * steps - 1)) ** 2, largest - least
-            bound = least - epsilon * spread / (1 - 2 * epsilon) if epsilon < 0.25 else -math.inf
-            yield _Look(steps, least, spread, bound)
+        probability = FAILURE_PROBABILITY / (self._runs * (self._runs + 1))
+        return _Run(apply, like, start_for(self._generator, like.n, dtype), probability)

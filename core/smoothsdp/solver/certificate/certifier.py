@@ -11,7 +11,12 @@ from smoothsdp import clock
 from smoothsdp.arrays import gaussian, inner
 from smoothsdp.solver.candidate import Candidate
 from smoothsdp.solver.certificate.by_deflation import attempt_deflated
-from smoothsdp.solver.certificate.by_lanczos import FAILURE_PROBABILITY, LanczosProver, step_work
+from smoothsdp.solver.certificate.by_lanczos import (
+    FAILURE_PROBABILITY,
+    LanczosProver,
+    start_for,
+    step_work,
+)
 from smoothsdp.solver.certificate.choice import SHORT_NANOSECONDS, choose_prover
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control, Phase, Progress
@@ -77,7 +82,8 @@ class Certifier:
         work, cost = self.work(point), point.cost
         if not self.fails_fast or work < _BRIEF or self._control.deadline == math.inf:
             return proofs * work / 1e9
-        lanczos = Lanczos(cost.apply, np.ascontiguousarray(point.Y[:, :1])).run(1)
+        lanczos = Lanczos(cost.apply, start_for(np.random.default_rng(0), cost.n, point.Y.dtype))
+        lanczos.run(1)
         began = clock.now()
         lanczos.run(_TIMED_STEPS)
         measured = (clock.now() - began) / _TIMED_STEPS * work / step_work(cost)
@@ -94,6 +100,11 @@ class Certifier:
                 if proof := attempt_deflated(self._lanczos, point.slack, span.basis, shift, budget):
                     return proof
             return self._prover.attempt(point.slack, shift, estimate)
+
+    def is_above(self, point: Point, least: float) -> bool:
+        """Whether λmin(S) can be shown to be at least this."""
+        with self.timed():
+            return self._prover.attempt(point.slack, -least, least) is not None
 
     def settle(self, point: Point, estimate: float, *, tight: bool) -> Proof:
         """A proof of how far from optimal the point can be."""

@@ -11,8 +11,8 @@ from smoothsdp.solver.sdp import Sdp
 SHORT_NANOSECONDS = 2e9
 # One shorter than this is done even when the time is up.
 _INSTANT = 1e8
-# A longer one may take this many times as long as Lanczos would, or as long on a large matrix.
-_PRICE_OF_CERTAINTY, _LARGE = 4, 500_000
+# A longer one may take so many times as long as Lanczos would: the second on a large matrix.
+_PRICE_OF_CERTAINTY, _PRICE_WHEN_LARGE, _LARGE = 8, 2, 500_000
 # No factor takes fewer nanoseconds a row than this.
 _LEAST_A_ROW = 10_000
 # Up to this size, finding an elimination order costs little beside the solve.
@@ -22,8 +22,9 @@ _QUICKLY_ORDERED = 20_000
 def choose_prover(sdp: Sdp, shift: float, lanczos: LanczosProver, control: Control) -> Prover:
     """Cholesky, unless its factor does not fit, or it would take long and Lanczos would not."""
     cost = sdp.scaled_cost
-    # The factor of a large matrix takes gigabytes, and so it has to be the faster way too.
-    allowance = (_PRICE_OF_CERTAINTY if cost.n < _LARGE else 1) * lanczos.work(cost, shift)
+    # The factor of a large matrix takes gigabytes, and so it has to be about as fast too.
+    price = _PRICE_OF_CERTAINTY if cost.n < _LARGE else _PRICE_WHEN_LARGE
+    allowance = price * lanczos.work(cost, shift)
     # One factorization must fit in the time limit, and several if they are long.
     left = (control.deadline - clock.now()) * 1e9
     affordable = max(_INSTANT, min(SHORT_NANOSECONDS, 0.6 * left), min(allowance, left / 4))

@@ -6,8 +6,10 @@ step between two such pairs, with a weight that nears 1. What k plain sweeps gai
 √k pairs.
 """
 
-from smoothsdp.arrays import Array, aligned_copy, as_reals
-from smoothsdp.solver.kernels.momentum.rows import extrapolate
+from functools import partial
+
+from smoothsdp.arrays import Array, aligned_copy
+from smoothsdp.solver.kernels.singles.momentum import extrapolate
 from smoothsdp.solver.linalg.threads import by_rows
 from smoothsdp.solver.sweeps.sweepers import Reversible
 
@@ -33,9 +35,12 @@ class Glide:
 
     def _extrapolate(self, Y: Array) -> None:
         """The rows leave their spheres by the square of the step, and the sweep puts them back."""
+        if Y.dtype != self._previous.dtype:
+            self._previous, self._pairs, self._least_length = aligned_copy(Y), 0, 0.0
         weight = self._pairs / (self._pairs + _FRICTION)
-        arrays = as_reals(Y), as_reals(self._previous)
-        length = sum(by_rows(lambda *rows: extrapolate(weight, *rows), *arrays)) ** 0.5
+        arrays = [each.view(each.real.dtype) for each in (Y, self._previous)]
+        step = partial(extrapolate, arrays[0].dtype.type(weight))
+        length = sum(by_rows(step, *arrays)) ** 0.5
         if length < self._least_length:
             self._pairs, self._least_length = 0, 0.0
         else:

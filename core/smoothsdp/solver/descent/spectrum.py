@@ -1,5 +1,6 @@
 """Estimates of the low end of the spectrum of S. They steer the staircase and prove nothing."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -14,6 +15,8 @@ from smoothsdp.solver.point import Point
 
 # A principal axis of Y is spare when it holds less than this share of the mean weight.
 _SPARE = 1e-4
+# Y is crowded while every axis holds more than this share. Its span then shows little of S.
+_CROWDED = 0.02
 # A direction whose weight in a Gram matrix is below this share of the largest is roundoff.
 _DEPENDENT = 1e-13
 # So few steps of Lanczos find the top of the spectrum to within this factor.
@@ -21,6 +24,8 @@ _STEPS_FOR_TOP, _TOP_MARGIN = 10, 1.1
 # Beyond this growth of a filtered vector's squared length, the fastest would swamp the others.
 _MOST_GROWTH = 1e10
 _INVERSE_ITERATIONS = 6
+# On random graphs, an unfinished descent lowers λmin(S) by about this share of its residual.
+_OF_RESIDUAL = 0.4
 
 
 def _whitening(gram: Array) -> Array:
@@ -68,6 +73,24 @@ class Span:
         projected = overlaps(self.point.Y, self.point.residual)
         return float(_eigenpairs(projected, _whitened(self.weights, self.axes))[0].min(initial=0.0))
 
+    @property
+    def is_full(self) -> bool:
+        return self.used == self.point.rank
+
+    @property
+    def is_crowded(self) -> bool:
+        return self.weakest_share > _CROWDED
+
+    @property
+    def residual(self) -> float:
+        """‖SY‖/‖Y‖."""
+        return 0.5 * self.point.gradient_norm / math.sqrt(self.point.trace)
+
+    @property
+    def likely_lowest(self) -> float:
+        """What λmin(S) would be at a rank that suffices. A crowded Y shows it by its residual."""
+        return min(self.lowest, -_OF_RESIDUAL * self.residual * self.is_crowded)
+
     @cached_property
     def basis(self) -> Array:
         """Orthonormal columns for the axes in use."""
@@ -93,8 +116,8 @@ class Probe:
 
     def lowest_with(self, span: Span) -> float:
         """The least Ritz value of S on the span of Y and these vectors together."""
-        if not len(self.values):
-            return span.lowest
+        if not self.vectors.size:
+            return min(span.lowest, self.lowest)
         point, length = span.point, np.sqrt(span.weights[0])
         V = [point.Y, length * self.vectors]
         SV = [point.residual, point.slack.apply(V[1])]
@@ -110,10 +133,7 @@ class Probe:
         if span.used == len(span.point.Y):
             return
         S, curvature = span.point.slack, span.point.row_curvature
-        root = 1 / np.sqrt(curvature[:, None])
-        start = gaussian(self._generator, (S.n, 1), span.point.Y.dtype)
-        lanczos = Lanczos(lambda v: root * S.apply(root * v), start)
-        least, largest = lanczos.run(_STEPS_FOR_TOP).extremes()
+        least, largest = self._lanczos(span.point).run(_STEPS_FOR_TOP).extremes()
         weights = -4 / max(_TOP_MARGIN * largest, -least, 1e-3) / curvature
         current = aligned_copy(self._start(span, width))
         previous = aligned_copy(-current)  # This starts the fourth kind, which peaks at 0.
@@ -125,6 +145,25 @@ class Probe:
             ):
                 break
         self._extract(span, current)
+
+    def gauge(self, point: Point, steps: int) -> None:
+        """Estimate λmin(S) alone, by Lanczos. On a large Y that is far quicker than any vector."""
+        lanczos = self._lanczos(point)
+        early, late = (self._least_after(lanczos, count) for count in (steps // 2, steps))
+        # Towards a dense edge of the spectrum, the error falls with the square of the steps.
+        self.values = np.array([(late - (early - late) / 3) * point.row_curvature.mean()])
+        self.vectors = np.zeros((len(point.Y), 0), point.Y.dtype)
+
+    def _least_after(self, lanczos: Lanczos, steps: int) -> float:
+        while lanczos.run(1).steps < steps and not (lanczos.exhausted or self._control.expired()):
+            pass
+        return lanczos.extremes()[0]
+
+    def _lanczos(self, point: Point) -> Lanczos:
+        """On S, scaled to a unit diagonal."""
+        S, root = point.slack, 1 / np.sqrt(point.row_curvature[:, None])
+        start = gaussian(self._generator, (S.n, 1), point.Y.dtype)
+        return Lanczos(lambda v: root * S.apply(root * v), start)
 
     def invert(self, span: Span, width: int, solve: Callable[[Array], Array]) -> None:
         """Search by inverse iteration, given a solver for S + σI with σ a little above −λmin."""
@@ -138,7 +177,7 @@ class Probe:
     def _start(self, span: Span, width: int) -> Array:
         n = len(span.point.Y)
         width = min(width, n - span.used)
-        kept = min(width, len(self.values))
+        kept = min(width, self.vectors.shape[1])
         vectors = random_rows(self._generator, (n, width - kept), span.point.Y.dtype) / np.sqrt(n)
         if kept:
             vectors = np.hstack([self.vectors[:, :kept], vectors])

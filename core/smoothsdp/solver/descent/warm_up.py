@@ -33,9 +33,9 @@ _LEAST_FALL_IN_A_DOUBLING = 2.0
 # The glide begins after so many times 1/damping sweeps, if the latter half of them has shrunk the
 # motion by less than the second factor. Meshes show about 10 there, and Gset's graphs thousands.
 _BEFORE_GLIDE, _SLOW_FALL = 14, 100
-# Y is examined whenever the sweeps have grown by this share. In a glide the gap falls like their
-# cube, and so by the second share.
-_STRETCH, _GLIDING_STRETCH = 0.5, 0.2
+# The gap seldom falls faster than this power of the number of sweeps: the cube on tori and meshes.
+# Y is examined once it could be small enough by that, or when the sweeps have doubled.
+_FALL, _MOST_STRETCH = 4, 1.0
 
 
 class WarmUp:
@@ -51,10 +51,6 @@ class WarmUp:
         self._window_start = 0
         self._glide: Glide | None = None
 
-    @property
-    def is_gliding(self) -> bool:
-        return self._glide is not None
-
     def advance(self, point: Point, shortfall: float) -> Point | None:
         """Sweep until the gap may have shrunk by `shortfall`, or for a share of the sweeps so far.
 
@@ -67,7 +63,7 @@ class WarmUp:
         goal = motion[-1] / shortfall**2 if motion else 0.0
         if not self._glide and isinstance(self._sweeper, Reversible) and self._is_held_back():
             self._glide, goal = Glide(self._sweeper), 0.0
-        done, share = len(motion), _GLIDING_STRETCH if self._glide else _STRETCH
+        done, share = len(motion), min(shortfall ** (1 / _FALL) - 1, _MOST_STRETCH)
         limit = done + max(int(share * done), _LEAST_STRETCH, int(1 / self._damping))
         per_call = max(1, int(_NANOSECONDS_A_CALL / (point.cost.work * point.rank)))
         while len(motion) < limit:
@@ -75,6 +71,7 @@ class WarmUp:
             self._sweep(count)
             if motion[-1] <= goal or self._control.expired():
                 break
+        point.lighten()
         return point.moved_to(self._sweeper.current())
 
     def _sweep(self, count: int) -> None:

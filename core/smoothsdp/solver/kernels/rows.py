@@ -174,6 +174,9 @@ def sparse_product(indptr: Indices, indices: Indices, data: Reals, Y: Reals, out
     elif width == LANES:
         for i in range(len(out)):
             gather(indices, data, indptr[i], indptr[i + 1], Y, out, i, LANES, ahead)
+    elif width == LANES // 2:
+        for i in range(len(out)):
+            gather(indices, data, indptr[i], indptr[i + 1], Y, out, i, LANES // 2, ahead)
     elif width > 1:
         for i in range(len(out)):
             gather(indices, data, indptr[i], indptr[i + 1], Y, out, i, width, ahead)

@@ -167,10 +167,6 @@ def sweep_sparse(
             motion[sweep] = _sweep_once(problem, True, width, ahead)
         elif width == 16 and not ahead:
             motion[sweep] = _sweep_once(problem, False, 16, 0)
-        elif width == 24 and not ahead:
-            motion[sweep] = _sweep_once(problem, False, 24, 0)
-        elif width == 24:
-            motion[sweep] = _sweep_once(problem, False, 24, ahead)
         elif width == 32:
             motion[sweep] = _sweep_once(problem, False, 32, ahead)
         else:

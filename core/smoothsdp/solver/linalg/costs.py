@@ -160,7 +160,8 @@ class SparseCost(Cost):
         return self._with_entries(C.data * both)
 
     def renumbered(self) -> Cost:
-        return SparseCost(permute(self.matrix, by_length(self.matrix)))
+        # Breadth first, each row has a neighbour close to that of the row before it.
+        return SparseCost(permute(self.matrix, by_length(self.matrix, self.breadth_first[0])))
 
     def _with_entries(self, data: Array) -> "SparseCost":
         C = self.matrix

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg import eigvalsh_tridiagonal, lapack
 
 from smoothsdp.arrays import Array, flat
 from smoothsdp.solver.kernels.vectors import add_scaled, lanczos_back
@@ -15,6 +15,7 @@ from smoothsdp.solver.linalg import threads
 Operator = Callable[[Array], Array]
 
 _FEW_STEPS = 100
+_EXHAUSTED = 1e-100
 
 
 class Lanczos:
@@ -35,7 +36,7 @@ class Lanczos:
     @property
     def exhausted(self) -> bool:
         """Whether the Krylov space has stopped growing, so that more steps would change nothing."""
-        return self.steps > 0 and self._off_diagonal[-1] < 1e-100
+        return self.steps > 0 and self._off_diagonal[-1] < _EXHAUSTED
 
     def step(self) -> None:
         """The vectors are kept at any length, as scaling them would take one more pass."""
@@ -69,3 +70,16 @@ class Lanczos:
                 return least, largest
         values = eigvalsh_tridiagonal(diagonal, off_diagonal, lapack_driver="sterf")
         return float(values[0]), float(values[-1])
+
+    def log_growth(self, t: float) -> float:
+        """log |p(t)|, where p is the polynomial that turns the start into the next unit vector.
+
+        Its roots are the Ritz values, so it grows steadily as t falls below them. At any t that is
+        not below them all, this is −∞.
+        """
+        # One more row, which is joined to no other, spares LAPACK a matrix of one entry.
+        diagonal, joins = np.append(np.array(self._diagonal) - t, 1.0), self._off_diagonal[1:]
+        pivots, _, failed = lapack.dpttrf(diagonal, np.append(joins[:-1], 0.0))
+        if failed:
+            return -math.inf
+        return float(np.log(pivots).sum() - np.log(np.maximum(joins, _EXHAUSTED)).sum())

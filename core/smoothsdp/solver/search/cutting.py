@@ -6,7 +6,7 @@ from scipy import sparse
 from smoothsdp.arrays import Array, Indices, aligned_empty, compact
 from smoothsdp.solver.kernels.search.forms import LONGEST
 from smoothsdp.solver.kernels.search.separation import near_triangles, pentagons, triangles
-from smoothsdp.solver.kernels.search.wide import TAGS, WIDTH
+from smoothsdp.solver.kernels.wide import TAGS, WIDTH
 from smoothsdp.solver.search.forms import Form
 
 # The numbers here took the fewest rounds on the Biq Mac instances. Halving or doubling one costs

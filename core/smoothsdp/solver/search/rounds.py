@@ -12,7 +12,7 @@ from smoothsdp.arrays import Array, Indices, Reals, aligned_empty
 from smoothsdp.solver.kernels.search.descent import SCRATCH, descend
 from smoothsdp.solver.kernels.search.forms import penalize, tidy
 from smoothsdp.solver.kernels.search.lagrangian import subtract_diagonal
-from smoothsdp.solver.kernels.search.wide import WIDTH
+from smoothsdp.solver.kernels.wide import WIDTH
 from smoothsdp.solver.search.cutting import Cutter
 from smoothsdp.solver.search.forms import Form
 from smoothsdp.solver.search.nodes import Cuts

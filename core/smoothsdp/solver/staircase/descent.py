@@ -42,10 +42,6 @@ class Descent:
         return self._warm_up is not None
 
     @property
-    def is_gliding(self) -> bool:
-        return self._warm_up is not None and self.phase == "warm_up" and self._warm_up.is_gliding
-
-    @property
     def steps(self) -> int:
         return self._trust_regions.iterations
 

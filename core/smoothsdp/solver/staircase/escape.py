@@ -26,7 +26,10 @@ def leap(span: Span, rank: int, vectors: Array, generator: np.random.Generator) 
     columns = random_rows(generator, (n, count), point.Y.dtype)
     columns[:, : vectors.shape[1]] += vectors[:, :count] * math.sqrt(n)
     columns *= math.sqrt(_NEW_WEIGHT * span.weights.mean() / n)
-    return point.moved_to(point.manifold.restore(np.hstack([point.Y, columns])))
+    point.lighten()
+    columns = np.hstack([point.Y, columns])
+    columns = point.manifold.restore(columns)
+    return point.moved_to(columns)
 
 
 def escape(span: Span, rank: int, values: Reals, vectors: Array) -> Point | None:

@@ -8,6 +8,7 @@ leads downhill on a higher floor (Lemma 7). By Theorem 2, p(p+1)/2 > m is almost
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,17 +30,13 @@ from smoothsdp.solver.solution import Solution
 from smoothsdp.solver.staircase.descent import Descent
 from smoothsdp.solver.staircase.escape import escape, leap
 from smoothsdp.solver.staircase.examiner import Blocked, Examiner, Outcome, Proven, Unfinished
+from smoothsdp.solver.staircase.lookout import Lookout
+from smoothsdp.solver.staircase.ranks import column_step, first_rank, next_rank, rank_for
 
 # After so many escapes in a row that gain nothing, the solve has stalled.
 _MAX_FRUITLESS_ESCAPES = 6
 # Without sweeps, climb only from points that are all but critical, as in the paper.
 _CAUTION_WITHOUT_SWEEPS = 100
-# Up to these sizes, one and two vector registers of columns are enough for most Gset graphs.
-_SMALL, _MEDIUM = 100, 1200
-# The least and the most by which a climb multiplies the rank.
-_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.5
-# A climb aims this much beyond the fall in the gap that is needed, so that one is usually enough.
-_OVERSHOOT = 1.5
 # New columns make the bound worse, until about so many sweeps have taken them up.
 _SWEEPS_TO_RECOVER = 50
 # The last proof may have to try this many shifts, so time is kept for them.
@@ -59,22 +56,11 @@ def solve_sdp(
     return _Staircase(sdp, options, control, start).run()
 
 
-def first_rank(sdp: Sdp) -> int:
-    """Enough for most problems of this size, in whole vector registers. Climbing adds the rest."""
-    manifold, n = sdp.manifold, sdp.manifold.n
-    if sdp.guess:  # The solution probably has the least rank, and a few more columns lead to it.
-        return manifold.least_rank + 2
-    size = max(n, len(manifold.b)) if manifold.is_structured else n
-    registers = 1 if size <= _SMALL else 2 if size <= _MEDIUM else 3
-    rank = LANES * registers // (2 if manifold.is_complex else 1)
-    if len(manifold.b) < n:
-        rank = min(rank, manifold.theorem_rank)
-    return max(rank, manifold.least_rank + 1)
-
-
-def next_rank(rank: int) -> int:
-    """Several columns more, as a rank just short of the solution's stalls for long."""
-    return 2 * rank if rank < LANES // 2 else LANES * math.ceil(_LEAST_GROWTH * rank / LANES)
+class _Kept(NamedTuple):
+    point: Point
+    estimate: float
+    """Of λmin(S)."""
+    promise: float
 
 
 class _Staircase:
@@ -89,8 +75,8 @@ class _Staircase:
         start = start.astype(manifold.dtype, copy=False)
         start = manifold.first_point(start, self._max_rank, self._generator, control)
         self._point = Point(sdp.scaled_cost, manifold, start)
-        self._below: tuple[Point, float] | None = None
-        """The end of the floor below, with its estimate of λmin(S), until this floor is better."""
+        self._below: _Kept | None = None
+        """The end of the floor below, until this floor is better."""
         is_bounded = manifold.trace_bound < math.inf
         self._largest_trace = math.inf if is_bounded else _DIVERGED * inner(start, start)
         self._preconditioning = Preconditioning(sdp, is_near=guess is not None)
@@ -140,9 +126,7 @@ class _Staircase:
                 self._judge.aims.progress(self._descent.phase, self._point, self._estimate)
             )
             shortcut = examiner.try_least_rank(span, self._descent.work) if self._warm_up else None
-            outcome = shortcut or examiner.examine(
-                span, self._descent.work, stuck=not following, is_gliding=self._descent.is_gliding
-            )
+            outcome = shortcut or examiner.examine(span, self._descent.work, stuck=not following)
             self._estimate = examiner.estimate
         if isinstance(outcome, Proven):
             self._point = outcome.point
@@ -171,7 +155,7 @@ class _Staircase:
         """This rank, or a lower one whose sweeps fit in the time. If none does, the time is up."""
         least, left = min(rank, self._next_rank()), self._control.seconds_left()
         while rank > least and rank * self._seconds_a_column > left:
-            rank = max(rank - LANES, least)
+            rank = max(rank - column_step(self._sdp), least)
         if rank > self._point.rank and rank * self._seconds_a_column > left:
             self._control.deadline = clock.now()  # The last proof gets the rest.
         return rank
@@ -180,20 +164,21 @@ class _Staircase:
         # Sweeps turn random columns into eigenvectors sooner than a search finds them.
         has_sweeps = self._descent.has_sweeps
         most_vectors = LANES if has_sweeps else self._max_rank
-        return Examiner(
+        lookout = Lookout(
             self._judge,
-            self._preconditioning,
             self._generator,
+            has_sweeps=has_sweeps,
             new_columns=min(self._next_rank() - self._point.rank, most_vectors),
             caution=2.0**self._fruitless * (1 if has_sweeps else _CAUTION_WITHOUT_SWEEPS),
         )
+        return Examiner(self._judge, self._preconditioning, lookout)
 
     def _move_to(self, point: Point) -> Span:
         self._point = point
         self._control.on_iterate(Iterate(point.Y))
         span = Span(point)
         self._estimate = span.lowest
-        if self._below and self._promise(point, span.lowest) >= self._promise(*self._below):
+        if self._below and self._promise(point, span.likely_lowest) >= self._below.promise:
             self._below = None
         return span
 
@@ -206,26 +191,23 @@ class _Staircase:
         return is_crawling or self._point.trace > self._largest_trace
 
     def _next_rank(self, shortfall: float = 1.0) -> int:
-        rank, m = self._point.rank, len(self._sdp.manifold.b)
-        following = next_rank(rank)
-        if self._descent.has_sweeps and rank >= LANES:
-            # Far below the solution's rank, which is about √m/3, the gap falls like 1/rank².
-            wanted = min(
-                rank * math.sqrt(_OVERSHOOT * shortfall), _MOST_GROWTH * rank, math.sqrt(m) / 3
-            )
-            following = max(following, LANES * int(wanted / LANES))
+        rank = self._point.rank
+        is_swept = self._descent.has_sweeps and rank >= LANES
+        following = rank_for(self._sdp, rank, shortfall) if is_swept else next_rank(rank)
         return max(rank, min(following, self._max_rank))
 
     def _escape(self, blocked: Blocked, rank: int) -> bool:
         if self._control.expired():
             return False
         lifted: Point | None
+        estimate = min(self._estimate, blocked.lowest)
+        kept = _Kept(self._point, estimate, self._promise(self._point, estimate))
         if self._descent.has_sweeps and rank > self._point.rank:
             lifted = leap(blocked.span, rank, blocked.vectors, self._generator)
         else:
             lifted = escape(blocked.span, rank, blocked.values, blocked.vectors)
         if lifted:
-            self._below = self._below or (self._point, min(self._estimate, blocked.lowest))
+            self._below = self._below or kept
             self._point = lifted
             self._descent.open(lifted)
         return lifted is not None
@@ -233,7 +215,8 @@ class _Staircase:
     def _finish_early(self, *, lacks_rank: bool = False) -> Solution:
         proof = None
         if self._control.expired():
-            self._point, self._estimate = self._below or (self._point, self._estimate)
+            if self._below:
+                self._point, self._estimate, _ = self._below
             self._control.on_progress(
                 self._judge.aims.progress("certificate", self._point, self._estimate)
             )

@@ -13,13 +13,17 @@ from smoothsdp.arrays import (
     Sparse,
     compact,
     diagonal_matrix,
+    is_complex,
 )
 from smoothsdp.solver.linalg import threads
 from smoothsdp.solver.linalg.costs import SparseCost
 from smoothsdp.solver.linalg.renumbering import by_length, inverse, permute, rows_in
-from smoothsdp.solver.sweeps.updaters import Updater
+from smoothsdp.solver.sweeps.singles import SingleRows
+from smoothsdp.solver.sweeps.updaters import RowUpdater, Updater
 
 _SAMPLE = 4096
+# Roundoff alone moves a row by about a third of this in single precision.
+_LEAST_SINGLE_MOVE = 2e-7
 
 
 def without_diagonal(matrix: Sparse) -> Sparse:
@@ -55,34 +59,43 @@ class SparseSweeper:
         groups = groups[np.argsort(keys, kind="stable")]
         self._order = (size * groups[:, None] + np.arange(size, dtype=np.int32)).reshape(-1)
         self._position, self._updater = inverse(self._order), updater.reordered(self._order)
-        self._matrix, self._row_work = permute(matrix, self._order), cost.work / cost.n
+        self._given, self._row_work = matrix, cost.work / cost.n
         self.disorder = _disorder(matrix if size == 1 else graph.matrix, colours)
         within_colour = np.arange(graph.n) - np.repeat(np.cumsum(sizes) - sizes, sizes)
         self._batches = size * np.append(np.flatnonzero(within_colour % batch == 0), graph.n)
         self._colours = np.append(0, np.cumsum(-(-sizes // batch))).tolist()
-        self._loads = self._matrix.indptr[self._batches] + 5 * self._batches
+        entries = np.append(0, np.cumsum(np.diff(matrix.indptr)[self._order]))
+        self._loads = entries[self._batches] + 5 * self._batches
+
+    @cached_property
+    def _matrix(self) -> Sparse:
+        return permute(self._given, self._order)
 
     def start(self, Y: Array) -> None:
         self._Y = rows_in(Y, self._order)
 
     def sweep(self, momentum: float, count: int) -> Reals:
-        if not self._is_shared():
-            return self._sweep(self._batches, momentum, count, 0, len(self._batches) - 1)
-        colours = list(pairwise(self._colours))
-        return np.array([self._sweep_colours(colours, momentum) for _ in range(count)])
+        return self._sweep_colours(list(pairwise(self._colours)), self._batches, momentum, count)
 
-    def _is_shared(self) -> bool:
-        rows = self._batches[self._colours[1]]
-        return threads.parts_for(self._row_work * self._Y.shape[1] * rows) > 1
+    def _sweep_colours(
+        self, colours: list[tuple[int, int]], batches: Indices, momentum: float, count: int
+    ) -> Reals:
+        """Each colour is given as its range of batches, which the threads share.
 
-    def _sweep_colours(self, colours: list[tuple[int, int]], momentum: float) -> float:
-        """Each colour is given as its range of batches, which the threads share."""
-        batches, row_work, motion = self._batches, self._row_work * self._Y.shape[1], 0.0
-        for first, last in colours:
-            part = partial(self._sweep, batches[first:], momentum, 1)
-            work, loads = row_work * (batches[last] - batches[first]), self._loads[first : last + 1]
-            motion += sum(moved[0] for moved in threads.split(part, last - first, work, loads))
-        return motion
+        `batches` has the bounds of all of them in that order, for a single thread.
+        """
+        row_work = self._row_work * self._Y[0].nbytes / 8
+        if threads.parts_for(row_work * self._batches[self._colours[1]]) == 1:
+            return self._sweep(batches, momentum, count, 0, len(batches) - 1)
+        motion = []
+        for _ in range(count):
+            parts: list[Reals] = []
+            for first, last in colours:
+                part = partial(self._sweep, self._batches[first:], momentum, 1)
+                work = row_work * (self._batches[last] - self._batches[first])
+                parts += threads.split(part, last - first, work, self._loads[first : last + 1])
+            motion.append(np.sum(parts, axis=0))
+        return np.concatenate(motion)
 
     def _sweep(self, batches: Indices, momentum: float, count: int, start: int, stop: int) -> Reals:
         motion = np.empty(count)
@@ -97,15 +110,45 @@ class SparseSweeper:
 
 
 class SparseRowSweeper(SparseSweeper):
+    """A real Y is swept in single precision, until its motion nears the roundoff of that."""
+
+    def __init__(self, cost: SparseCost, updater: RowUpdater) -> None:
+        super().__init__(cost, updater)
+        layout = self._given, updater.radii, self._order, self._position, self._batches
+        self._singles = None if cost.is_complex else SingleRows(*layout)
+        self._in_use: SingleRows | None = None
+
     @property
     def Y(self) -> Array:
         return self._Y
 
+    def start(self, Y: Array) -> None:
+        self._rank, self._in_use = Y.shape[1], None if is_complex(Y) else self._singles
+        self._Y = self._in_use.packed(Y) if self._in_use else rows_in(Y, self._order)
+
+    def current(self) -> Array:
+        if not self._in_use:
+            return super().current()
+        return self._in_use.unpacked(self._Y, self._rank)
+
     def sweep_both_ways(self) -> float:
-        colours, batches = self._both_ways
-        if self._is_shared():
-            return self._sweep_colours(colours, 0.0)
-        return float(self._sweep(batches, 0.0, 1, 0, len(batches) - 1)[0])
+        return float(self._sweep_colours(*self._both_ways, 0.0, 1)[0])
+
+    def _sweep_colours(
+        self, colours: list[tuple[int, int]], batches: Indices, momentum: float, count: int
+    ) -> Reals:
+        found = super()._sweep_colours(colours, batches, momentum, count)
+        if not self._in_use:
+            return found
+        motion, floor = found[:, 0], _LEAST_SINGLE_MOVE**2 * found[:, 1] / (1 - momentum)
+        if motion[-1] <= floor[-1]:
+            self._Y, self._in_use = rows_in(self.current(), self._order), None
+        return np.maximum(motion, floor)
+
+    def _sweep(self, batches: Indices, momentum: float, count: int, start: int, stop: int) -> Reals:
+        if not self._in_use:
+            return super()._sweep(batches, momentum, count, start, stop)
+        return self._in_use.sweep(batches[start : stop + 1], self._Y, momentum, count)
 
     @cached_property
     def _both_ways(self) -> tuple[list[tuple[int, int]], Indices]:

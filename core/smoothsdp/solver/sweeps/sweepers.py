@@ -36,7 +36,10 @@ class Reversible(Protocol):
 
     @property
     def Y(self) -> Array:
-        """The point itself, in the sweeper's order of the rows. It may be changed in place."""
+        """The point itself, in the sweeper's own order, scale and precision.
+
+        It may be changed in place, and a sweep may replace it.
+        """
 
     def sweep_both_ways(self) -> float:
         """Sweep backwards and then forwards, without momentum; return the motion."""
@@ -46,5 +49,7 @@ def sweeper_for(cost: Cost, updater: Updater) -> Sweeper | None:
     if isinstance(cost, LowRankCost):
         return LowRankSweeper(cost, updater) if isinstance(updater, RowUpdater) else None
     if isinstance(cost, SparseCost):
-        return (SparseRowSweeper if updater.size == 1 else SparseSweeper)(cost, updater)
+        if isinstance(updater, RowUpdater):
+            return SparseRowSweeper(cost, updater)
+        return SparseSweeper(cost, updater)
     return DenseSweeper(np.asarray(cost.explicit()), updater)

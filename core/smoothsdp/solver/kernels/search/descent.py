@@ -11,7 +11,7 @@ from numpy import float32
 from smoothsdp.arrays import Array
 from smoothsdp.solver.kernels.jit import kernel
 from smoothsdp.solver.kernels.search.lagrangian import Cuts, Form, evaluate, product
-from smoothsdp.solver.kernels.search.wide import WIDTH, get, put, total, zeros
+from smoothsdp.solver.kernels.wide import WIDTH, get, put, total, zeros
 
 # Beside the history of steps, `descend` needs so many arrays.
 SCRATCH = 6

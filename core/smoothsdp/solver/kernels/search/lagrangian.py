@@ -10,7 +10,7 @@ from numpy import uint64 as uint
 
 from smoothsdp.arrays import Array
 from smoothsdp.solver.kernels.jit import inlined, kernel
-from smoothsdp.solver.kernels.search.wide import WIDTH, get, put, total, zeros
+from smoothsdp.solver.kernels.wide import WIDTH, get, put, total, zeros
 
 _SIGNS = np.array([1, -1], float32)
 

@@ -11,7 +11,7 @@ from numpy import uint64 as uint
 from smoothsdp.arrays import Array
 from smoothsdp.solver.kernels.jit import inlined, kernel
 from smoothsdp.solver.kernels.search.lagrangian import product
-from smoothsdp.solver.kernels.search.wide import (
+from smoothsdp.solver.kernels.wide import (
     WIDTH,
     get,
     larger,

@@ -113,6 +113,32 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def put_totals(_: Any, array: Any, offset: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """put_totals(array, offset, a, b, c, d): write the four sums, from that number on.
+
+    Side by side they take half the instructions.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def added(left: Any, right: Any, first: list[int], step: int) -> Any:
+            orders = (first, [place + step for place in first])
+            masks = (ir.Constant(ir.VectorType(_INT32, len(first)), order) for order in orders)
+            return builder.fadd(*(builder.shuffle_vector(left, right, mask) for mask in masks))
+
+        values = [added(value, value, list(range(8)), 8) for value in arguments[2:]]
+        while len(values) > 1:
+            pairs = zip(values[::2], values[1::2], strict=True)
+            values = [added(left, right, [0, 2, 8, 10, 4, 6, 12, 14], 1) for left, right in pairs]
+        sums = added(values[0], values[0], list(range(4)), 4)
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), sums.type.as_pointer())
+        builder.store(sums, address, align=4)
+
+    signature = types.void(array, types.intp, _piece, _piece, _piece, _piece)
+    return (signature, generate) if _holds_floats(array) else None
+
+
+@intrinsic
 def sizes(_: Any, value: Any) -> Any:
     """sizes(value): the absolute values."""
     return _piece(_piece), lambda _, builder, __, given: _call(builder, "fabs", _FLOATS, [*given])

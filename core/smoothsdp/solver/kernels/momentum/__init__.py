@@ -1,1 +1,0 @@
-"""Kernels that carry Y on along its last step."""

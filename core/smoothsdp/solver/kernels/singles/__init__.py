@@ -1,0 +1,1 @@
+"""Kernels that move Y in single precision."""
