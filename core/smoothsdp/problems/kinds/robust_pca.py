@@ -130,8 +130,9 @@ class RobustPca(Problem):
                 "l1_bounds holds, but may be loose"
             )
             relaxed.warnings.append(Notice(code="component_not_optimal", message=message))
-        assert solution.certificate.bound is not None
-        return replace(relaxed, sdp=sdp, Y=solution.Y, bound=solution.certificate.bound)
+        multipliers, bound = solution.certificate.multipliers, solution.certificate.bound
+        assert bound is not None
+        return replace(relaxed, sdp=sdp, Y=solution.Y, multipliers=multipliers, bound=bound)
 
     def evaluate(self, answer: Answer) -> float:
         count, k = 0 if answer.l1_norms is None else len(answer.l1_norms), self.data.shape[1]

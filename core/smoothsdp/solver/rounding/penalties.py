@@ -6,10 +6,11 @@ takes a semidefinite *relief* RRᵀ off C, and so any bound for the eased cost h
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from smoothsdp.arrays import Array, Reals
+from smoothsdp.arrays import Reals
 from smoothsdp.solver.control import Control
 from smoothsdp.solver.linalg.costs import Cost, DenseCost
 from smoothsdp.solver.rounding.annealers import MOST_ROWS_FOR_CLUSTERS, annealer_for, value_of
@@ -28,26 +29,55 @@ def eased(cost: Cost, relief: Reals) -> Cost:
 
 
 def with_eased_penalties(
-    cost: Cost, Y: Array, best: Reals, generator: np.random.Generator, control: Control
+    cost: Cost,
+    multipliers: Reals,
+    best: Reals,
+    generator: np.random.Generator,
+    control: Control,
+    *,
+    wants_relief: bool,
 ) -> tuple[Reals, Reals | None]:
-    """Signs that are no worse, and the most relief under which no signs were seen to beat them."""
+    """Signs that are no worse, and the most relief under which no signs were seen to beat them.
+
+    Unless that relief is wanted, the search ends once a higher penalty finds the best signs again.
+    """
     n = cost.n
     if n > MOST_ROWS_FOR_CLUSTERS or control.expired():
         return best, None
     C = cost.apply(np.eye(n))
-    sizes, axes = np.linalg.eigh(C - np.diag(((C @ Y) * Y).sum(axis=1) / (Y * Y).sum(axis=1)))
+    sizes, axes = np.linalg.eigh(C - np.diag(multipliers))
     first = math.isqrt(2 * n) + 1  # Below this lie the zeros that belong to Y.
     is_step = (sizes[first + 1 :] > _FAR * sizes[first:-1]) & (sizes[first:-1] > 1e-9 * sizes[-1])
     if not is_step.any() or sizes[-1] < _BEARABLE * sizes[n // 2]:
         return best, None
     k = first + 1 + int(is_step.argmax())
     share, penalty = _LEVEL * sizes[k - 1] / sizes[k], axes[:, k:] * np.sqrt(sizes[k:])
+    best, previous = min(best, _mended(C, best), key=partial(value_of, cost)), math.inf
     while share < 1 / _RAISE and not control.expired():
         relief = math.sqrt(1 - share) * penalty
         found = annealer_for(eased(cost, relief), generator, control).search(best, None)
-        best = min(best, found, key=lambda signs: value_of(cost, signs))
+        best = min(best, mended := _mended(C, found), key=partial(value_of, cost))
         # The axes are not quite the constraints', so signs that meet those get a little relief.
         if value_of(cost, found) <= value_of(cost, best) + 2 * np.sum((best @ relief) ** 2):
             return best, relief
-        share *= _RAISE
+        value = value_of(cost, mended)
+        if not wants_relief and previous <= value <= value_of(cost, best):
+            break
+        share, previous = _RAISE * share, value
     return best, None
+
+
+def _mended(C: Reals, signs: Reals) -> Reals:
+    """After the best flips of one sign or two. Under a penalty, most gains take two at once."""
+    signs = signs.copy()
+    for _ in range(len(signs)):
+        terms = C * np.outer(signs, signs)
+        np.fill_diagonal(terms, 0)
+        gains = terms.sum(axis=1)
+        pairs = np.add.outer(gains, gains) - 2 * terms
+        np.fill_diagonal(pairs, gains)
+        chosen = np.unravel_index(pairs.argmax(), pairs.shape)
+        if pairs[chosen] <= 0:
+            break
+        signs[np.unique(chosen)] *= -1
+    return signs

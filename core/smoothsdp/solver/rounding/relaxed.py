@@ -43,6 +43,8 @@ class Relaxed:
 
     sdp: Sdp
     Y: Array
+    multipliers: Reals
+    """As the certificate states them. Under a large penalty, Y alone gives them too roughly."""
     bound: float
     options: SolverOptions
     generator: np.random.Generator
@@ -62,12 +64,14 @@ class Relaxed:
         found = round_to_signs(
             sdp.scaled_cost if (radii == 1).all() else sdp.scaled_cost.congruent(radii),
             self.Y,
+            radii**2 * self.multipliers / (sdp.units.constraints * sdp.scale * sdp.units.cost),
             self.generator,
             self.control,
             unbeatable=self._value_within(
                 _UNBEATABLE, self.bound if best_possible is None else best_possible
             ),
             extra_seconds=self.options.rounding_seconds,
+            wants_relief=self.options.exact,
             candidates=candidates,
         )
         radii = sdp.units.given_Y(radii[:, None])[:, 0]

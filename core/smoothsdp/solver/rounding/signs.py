@@ -30,14 +30,16 @@ class Signs:
 def round_to_signs(
     cost: Cost,
     Y: Array,
+    multipliers: Reals,
     generator: np.random.Generator,
     control: Control,
     *,
     unbeatable: float,
     extra_seconds: float,
+    wants_relief: bool,
     candidates: Reals | None = None,
 ) -> Signs:
-    """Signs s with a low sᵀCs, given a Y with a low ⟨CY,Y⟩ and rows of one length.
+    """Signs s with a low sᵀCs, given a Y with a low ⟨CY,Y⟩ and rows of one length, and its μ.
 
     The search ends early at a value of `unbeatable` or less. The columns of `candidates` compete
     with the hyperplanes.
@@ -59,7 +61,9 @@ def round_to_signs(
             best = annealer.search(best, None)
     relief = None
     if may_go_on():
-        best, relief = with_eased_penalties(cost, Y, best, generator, control)
+        best, relief = with_eased_penalties(
+            cost, multipliers, best, generator, control, wants_relief=wants_relief
+        )
     while may_go_on() and (left := deadline - clock.now()) > 1e-3:
         best = annealer.search(best, left / math.ceil(left / annealer.longest_seconds))
     return Signs(best * best[0], first * first[0], relief)
