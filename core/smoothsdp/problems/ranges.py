@@ -59,6 +59,9 @@ def _whitening(A: Array) -> tuple[Array, float]:
     """A Z for which AZ is about orthonormal, and the condition number of A."""
     if not A.size:
         return np.zeros((A.shape[1],) * 2), 1.0
+    squares, axes = np.linalg.eigh(hermitian(A) @ A)  # This is quicker, but has half the digits.
+    if 0 < squares[-1] <= _WELL_CONDITIONED**2 * squares[0]:
+        return axes / np.sqrt(squares), math.sqrt(squares[-1] / squares[0])
     _, values, right = linalg.svd(np.linalg.qr(A, mode="r"))
     values = np.maximum(np.pad(values, (0, len(right) - len(values))), 1e-16 * (values[0] or 1))
     return hermitian(right) / values, float(values[0] / values[-1]) if A.any() else math.inf

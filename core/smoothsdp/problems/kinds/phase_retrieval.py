@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy import linalg
 
-from smoothsdp.arrays import Array, diagonal_matrix, gaussian, hermitian, is_complex
+from smoothsdp.arrays import Array, as_reals, diagonal_matrix, hermitian, is_complex
 from smoothsdp.errors import InvalidProblem
 from smoothsdp.inputs.dense import LARGEST, SMALLEST
 from smoothsdp.inputs.matrices import DenseMatrix, Vector
@@ -27,9 +28,13 @@ from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.rounding.relaxed import Relaxed
 from smoothsdp.solver.sdp import Sdp
 
-_POWER_STEPS = 60
 # Steps of iterative refinement, which win back the digits that an ill-conditioned A takes from x.
 _REFINEMENTS = 3
+# None is needed if they can move Ax by less than this share of the misfit. The value would change
+# by the square of that share.
+_HARMLESS = 1e-8
+# A is multiplied in pieces of so many entries, whose slices stay in the cache.
+_PIECE = 1 << 15
 # An error in C above this share of ‖magnitudes‖² is worth a warning.
 _NOTICEABLE = 1e-10
 
@@ -95,18 +100,15 @@ class PhaseRetrieval(Problem):
 
     def _spectral_start(self, sdp: Sdp) -> Array:
         """The phases of the leading eigenvector of Σ T(b_i)·a_ia_iᴴ, for T(b) = 1 − 1/(b² + c)."""
-        basis, generator = self._range.basis, np.random.default_rng(self.options.seed)
+        basis = self._range.basis
+        if not (k := basis.shape[1]):
+            return np.ones((len(basis), 1))
         relative = self.magnitudes**2 / np.maximum((abs(basis) ** 2).sum(axis=1), 1e-300)
         relative /= np.median(relative) / 0.7 or 1
-        weights = (relative / (relative + 0.3))[:, None]
-        width = min(4, basis.shape[1])
-        vectors = gaussian(generator, (basis.shape[1], width), basis.dtype)
-        for _ in range(_POWER_STEPS):
-            image = (basis.T @ ((weights - 0.3) * (basis @ vectors)).conj()).conj()
-            vectors = np.linalg.qr(image)[0]
-        image = basis @ vectors
-        leading = np.linalg.eigh(hermitian(image) @ (weights * image))[1][:, -1:]
-        return sdp.manifold.restore(image @ leading) if width else np.ones((len(basis), 1))
+        weights = np.sqrt(relative / (relative + 0.3))[:, None]
+        rows = (weights * basis).astype(np.complex64 if is_complex(basis) else np.float32)
+        leading = linalg.eigh(hermitian(rows) @ rows, subset_by_index=(k - 1, k - 1))[1]
+        return sdp.manifold.restore(basis @ leading)
 
     def answers(self, relaxed: Relaxed) -> tuple[Answer, Answer]:
         if self._range.error > _NOTICEABLE and self._range.basis.shape[1] < len(self.A):
@@ -121,6 +123,10 @@ class PhaseRetrieval(Problem):
         """The x for which Ax is nearest to the magnitudes with these phases."""
         wanted, inverse, basis = self.magnitudes * phases, self._range.inverse, self._range.basis
         steps = [inverse @ (wanted.conj() @ basis).conj()]
+        blur = gamma(len(steps[0])) * np.linalg.norm(abs(self.A) @ abs(steps[0]))
+        missing = wanted - self.A @ steps[0]
+        if blur + np.linalg.norm(missing.conj() @ basis) < _HARMLESS * np.linalg.norm(missing):
+            return Answer(x=steps[0])
         for _ in range(_REFINEMENTS):
             missing = wanted - self._times(steps[-1])
             steps.append(steps[-1] + inverse @ (missing.conj() @ basis).conj())
@@ -136,7 +142,12 @@ class PhaseRetrieval(Problem):
         )
 
     def _times(self, x: Array) -> Array:
-        return accurate_product(self.A, x[:, None], 3)[0][:, 0]
+        A, x = as_reals(np.ascontiguousarray(self.A)), np.ascontiguousarray(x[:, None])
+        if is_complex(self.A):  # Real numbers are sliced several times faster.
+            x = as_reals(np.hstack([x, 1j * x]).reshape(-1, 1))
+        pieces = np.array_split(A, min(A.size // _PIECE + 1, len(A)))
+        product = np.concatenate([accurate_product(rows, x, 3)[0] for rows in pieces])
+        return product.view(self.A.dtype)[:, 0]
 
     def evaluate(self, answer: Answer) -> float:
         x = array_in(answer.x, (self.A.shape[1],), complex if is_complex(self.A) else float)
