@@ -8,12 +8,14 @@ from functools import partial
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Status
 from smoothsdp.solver.control import Allowance, Control, Iterate
+from smoothsdp.solver.interior.diagonal import diagonal_needs, solve_diagonal
 from smoothsdp.solver.interior.endings import solve_interior
 from smoothsdp.solver.interior.work import Needs
 from smoothsdp.solver.lagrangian.balanced import Balances, solve_balanced
 from smoothsdp.solver.lagrangian.endings import solve_augmented
 from smoothsdp.solver.linalg.threads import for_blas
 from smoothsdp.solver.manifolds.blocks import FixedBlocks
+from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solver.manifolds.general import GeneralEqualities
 from smoothsdp.solver.manifolds.partial import Partial
 from smoothsdp.solver.sdp import Sdp
@@ -27,6 +29,7 @@ from smoothsdp.solver.spectral.work import (
     splitting_that_fits,
 )
 from smoothsdp.solver.staircase.bounded_diagonal import start_without_slacks
+from smoothsdp.solver.staircase.by_amplitudes import has_amplitudes, solve_by_amplitudes
 from smoothsdp.solver.staircase.floors import solve_sdp
 
 Method = Callable[[Sdp, SolverOptions, Control, Iterate | None], Solution]
@@ -40,6 +43,11 @@ _TRIAL = 0.5
 # If the interior-point method stalls, a low-rank one gets so many times its work, and at least so
 # many nanoseconds.
 _LAST_RESORT, _LEAST_LAST_WORK = 10, 3e9
+# Under a fixed diagonal, sweeps get at least so many nanoseconds. On a dense cost that makes 500 or
+# more of them, where 200 are enough as a rule.
+_LEAST_TRIAL = 2e7
+# They give way only if the time limit holds the work of both methods so many times.
+_SPARE = 2
 # Under equalities, the spectral method ends within so many steps as a rule, or else crawls.
 _TRIAL_STEPS = 500
 # Whole blocks take over from cliques only if they need at most so many nanoseconds.
@@ -122,7 +130,11 @@ class _Route:
             yield from self._on_path(self._needs())
         else:
             yield from self._by_sweeps()
-            if method == "low_rank" or is_rigid or is_capped(sdp, self._options):
+            if method == "low_rank" or is_capped(sdp, self._options):
+                yield from self._at_low_rank(math.inf)
+            elif isinstance(manifold, FixedDiagonal) and not has_amplitudes(sdp):
+                yield from self._on_diagonal(diagonal_needs(sdp))
+            elif is_rigid:
                 yield from self._at_low_rank(math.inf)
             else:
                 yield from self._by_work(self._needs())
@@ -134,6 +146,17 @@ class _Route:
         is_first = not start or start.multipliers is None
         if is_free and is_first and (balances := Balances.of(self._sdp)):
             yield _Turn(partial(_balanced, balances=balances))
+
+    def _on_diagonal(self, needs: Needs) -> Iterator[_Turn]:
+        """Sweeps are far quicker as a rule, but crawl where a few eigenvalues of C are huge."""
+        options, trial = self._options, max(_TRIAL * needs.work, _LEAST_TRIAL)
+        is_free = options.warm_up and not options.initial_rank
+        if is_free and self._can_afford(replace(needs, work=_SPARE * (trial + needs.work))):
+            yield _Turn(_staircase, allowance := Allowance(trial))
+            if allowance.nanoseconds > 0:
+                return
+            yield _Turn(_diagonal)
+        yield _Turn(_staircase)
 
     def _needs(self) -> Needs:
         """The path keeps checkpoints only on whole blocks."""
@@ -207,7 +230,10 @@ def _staircase(
     sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
 ) -> Solution:
     Y = start.Y if start else None
-    is_free_to_start = Y is None and options.warm_up and not options.initial_rank
+    is_free = options.warm_up and not options.initial_rank
+    if is_free and not options.max_rank and has_amplitudes(sdp):
+        return solve_by_amplitudes(sdp, options, control, Y)
+    is_free_to_start = is_free and Y is None
     if is_free_to_start and not isinstance(sdp.manifold, GeneralEqualities):
         Y = start_without_slacks(sdp, options, control)
     return solve_sdp(sdp, options, control, Y)
@@ -232,6 +258,13 @@ def _interior(
 ) -> Solution:
     with for_blas(_dense_work(sdp) + len(sdp.manifold.b) ** 3 / 100):
         return solve_interior(_listed(sdp), options, control, start, needs)
+
+
+def _diagonal(
+    sdp: Sdp, options: SolverOptions, control: Control, start: Iterate | None
+) -> Solution:
+    with for_blas(_dense_work(sdp)):
+        return solve_diagonal(sdp, options, control)
 
 
 def _spectral(

@@ -5,7 +5,11 @@ from smoothsdp.solver.control import Control, Phase
 from smoothsdp.solver.descent.preconditioners import Preconditioning
 from smoothsdp.solver.descent.trust_regions import TrustRegions
 from smoothsdp.solver.descent.warm_up import WarmUp
+from smoothsdp.solver.linalg.costs import SparseCost
 from smoothsdp.solver.point import Point
+
+# Nanoseconds to update a row in a sweep where each has to wait for the one before it.
+_WORK_A_ROW = 300
 
 
 class Descent:
@@ -32,7 +36,11 @@ class Descent:
         `shortfall` is the factor by which the gap has yet to shrink.
         """
         if self._warm_up and self.phase == "warm_up":
-            if following := self._warm_up.advance(point, shortfall):
+            before = self._sweeps
+            following = self._warm_up.advance(point, shortfall)
+            of_rows = 0 if isinstance(point.cost, SparseCost) else _WORK_A_ROW * point.cost.n
+            self._control.spend((self._sweeps - before) * (1.5 * self._product_work + of_rows))
+            if following:
                 return following
             self.phase = "trust_regions"
         return self._trust_regions.advance(point, shortfall)
