@@ -35,10 +35,10 @@ def copy_of(commit, folder):
     return folder
 
 
-def solver_in(folder):
+def solver_in(folder, program=SOLVER):
     environment = os.environ | {"PYTHONPATH": str(folder / "core")}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    return subprocess.Popen([sys.executable, "-c", SOLVER], env=environment, text=True, **pipes)
+    return subprocess.Popen([sys.executable, "-c", program], env=environment, text=True, **pipes)
 
 
 def solve(solver, graph, **options):
