@@ -55,8 +55,10 @@ def main():
         solvers = [stack.enter_context(solver_in(root, SOLVER)) for root in roots]
 
         def solved(request):
+            offset = request.pop("offset", 0)  # Earlier commits do not take one.
             file.write_bytes(pickle.dumps(request))
-            return [solve(each, file) for each in solvers]
+            answers = [solve(each, file) for each in solvers]
+            return [answer | {"value": answer["value"] + offset} for answer in answers]
 
         for request in problems(20, 300, 20, 40).values():  # These compile the kernels.
             solved(request)

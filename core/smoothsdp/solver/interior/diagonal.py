@@ -27,7 +27,7 @@ _BACKTRACK, _INSIDE, _SHORTEST = 0.8, 0.9, 1e-3
 _COPIES = 12
 # The axes of X below these shares of the largest are tried as noise, and left out.
 _NOISE = (1e-5, 1e-8, 0.0)
-# So many points are proposed whose gap seems small enough.
+# So many points are proposed whose gap seems small enough, in the hope of one of low rank.
 _MOST_PROPOSALS = 4
 
 
@@ -60,7 +60,8 @@ def solve_diagonal(sdp: Sdp, options: SolverOptions, control: Control) -> Soluti
         if gap <= max(options.tolerance * size, resolution) / 2:
             solution, proposals = proposed(X, y) or solution, proposals + 1
         is_over = proposals == _MOST_PROPOSALS or steps == _MOST_STEPS or hearing.control.expired()
-        if is_over or (solution and not solution.is_blurred):
+        is_lean = solution and solution.Y.shape[1] <= sdp.manifold.theorem_rank
+        if is_over or (solution and is_lean and not solution.is_blurred):
             break
         residual = float(np.sqrt(abs(inner(S := C - np.diag(y), S @ X))))
         hearing.report(len(X), value, gap / (size + gap or 1), 2 * residual)

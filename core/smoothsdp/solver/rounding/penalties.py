@@ -22,6 +22,8 @@ _LEVEL, _RAISE = 15.0, 3.0
 _FAR = 4 * _LEVEL
 # Until the largest eigenvalue is this many times the median, the search is quicker without easing.
 _BEARABLE = 2500.0
+# Each flip of a pair looks at all pairs. These limits keep that to 100 MB and about half a second.
+_MOST_ROWS_FOR_PAIRS, _MOST_PAIRS = 1500, 100_000_000
 
 
 def eased(cost: Cost, relief: Reals) -> Cost:
@@ -42,7 +44,9 @@ def with_eased_penalties(
     Unless that relief is wanted, the search ends once a higher penalty finds the best signs again.
     """
     n = cost.n
-    if n > MOST_ROWS_FOR_CLUSTERS or control.expired():
+    if n > MOST_ROWS_FOR_CLUSTERS:
+        if isinstance(cost, DenseCost) and n <= _MOST_ROWS_FOR_PAIRS:
+            best = min(best, _mended(cost.explicit(), best, control), key=partial(value_of, cost))
         return best, None
     C = cost.apply(np.eye(n))
     sizes, axes = np.linalg.eigh(C - np.diag(multipliers))
@@ -52,11 +56,11 @@ def with_eased_penalties(
         return best, None
     k = first + 1 + int(is_step.argmax())
     share, penalty = _LEVEL * sizes[k - 1] / sizes[k], axes[:, k:] * np.sqrt(sizes[k:])
-    best, previous = min(best, _mended(C, best), key=partial(value_of, cost)), math.inf
+    best, previous = min(best, _mended(C, best, control), key=partial(value_of, cost)), math.inf
     while share < 1 / _RAISE and not control.expired():
         relief = math.sqrt(1 - share) * penalty
         found = annealer_for(eased(cost, relief), generator, control).search(best, None)
-        best = min(best, mended := _mended(C, found), key=partial(value_of, cost))
+        best = min(best, mended := _mended(C, found, control), key=partial(value_of, cost))
         # The axes are not quite the constraints', so signs that meet those get a little relief.
         if value_of(cost, found) <= value_of(cost, best) + 2 * np.sum((best @ relief) ** 2):
             return best, relief
@@ -67,17 +71,17 @@ def with_eased_penalties(
     return best, None
 
 
-def _mended(C: Reals, signs: Reals) -> Reals:
+def _mended(C: Reals, signs: Reals, control: Control) -> Reals:
     """After the best flips of one sign or two. Under a penalty, most gains take two at once."""
     signs = signs.copy()
-    for _ in range(len(signs)):
+    for _ in range(min(len(signs), _MOST_PAIRS // C.size)):
         terms = C * np.outer(signs, signs)
         np.fill_diagonal(terms, 0)
         gains = terms.sum(axis=1)
         pairs = np.add.outer(gains, gains) - 2 * terms
         np.fill_diagonal(pairs, gains)
         chosen = np.unravel_index(pairs.argmax(), pairs.shape)
-        if pairs[chosen] <= 0:
+        if pairs[chosen] <= 0 or control.expired():
             break
         signs[np.unique(chosen)] *= -1
     return signs
