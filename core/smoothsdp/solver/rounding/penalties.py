@@ -41,12 +41,11 @@ def with_eased_penalties(
 ) -> tuple[Reals, Reals | None]:
     """Signs that are no worse, and the most relief under which no signs were seen to beat them.
 
-    Unless that relief is wanted, the search ends once a higher penalty finds the best signs again.
+    Unless that relief is wanted, the search ends sooner, once two penalties in a row lead to the
+    best signs.
     """
     n = cost.n
     if n > MOST_ROWS_FOR_CLUSTERS:
-        if isinstance(cost, DenseCost) and n <= _MOST_ROWS_FOR_PAIRS:
-            best = min(best, _mended(cost.explicit(), best, control), key=partial(value_of, cost))
         return best, None
     C = cost.apply(np.eye(n))
     sizes, axes = np.linalg.eigh(C - np.diag(multipliers))
@@ -56,23 +55,26 @@ def with_eased_penalties(
         return best, None
     k = first + 1 + int(is_step.argmax())
     share, penalty = _LEVEL * sizes[k - 1] / sizes[k], axes[:, k:] * np.sqrt(sizes[k:])
-    best, previous = min(best, _mended(C, best, control), key=partial(value_of, cost)), math.inf
+    previous = math.inf
     while share < 1 / _RAISE and not control.expired():
         relief = math.sqrt(1 - share) * penalty
         found = annealer_for(eased(cost, relief), generator, control).search(best, None)
-        best = min(best, mended := _mended(C, found, control), key=partial(value_of, cost))
+        best = min(best, repaired := mended(cost, found, control), key=partial(value_of, cost))
         # The axes are not quite the constraints', so signs that meet those get a little relief.
         if value_of(cost, found) <= value_of(cost, best) + 2 * np.sum((best @ relief) ** 2):
             return best, relief
-        value = value_of(cost, mended)
+        value = value_of(cost, repaired)
         if not wants_relief and previous <= value <= value_of(cost, best):
-            break
+            return best, relief
         share, previous = _RAISE * share, value
     return best, None
 
 
-def _mended(C: Reals, signs: Reals, control: Control) -> Reals:
+def mended(cost: Cost, signs: Reals, control: Control) -> Reals:
     """After the best flips of one sign or two. Under a penalty, most gains take two at once."""
+    if cost.n > (_MOST_ROWS_FOR_PAIRS if isinstance(cost, DenseCost) else MOST_ROWS_FOR_CLUSTERS):
+        return signs
+    C = cost.explicit() if isinstance(cost, DenseCost) else cost.apply(np.eye(cost.n))
     signs = signs.copy()
     for _ in range(min(len(signs), _MOST_PAIRS // C.size)):
         terms = C * np.outer(signs, signs)

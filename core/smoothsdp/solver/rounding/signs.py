@@ -11,7 +11,7 @@ from smoothsdp.solver.control import Control
 from smoothsdp.solver.linalg.costs import Cost
 from smoothsdp.solver.linalg.threads import combined
 from smoothsdp.solver.rounding.annealers import annealer_for, value_of
-from smoothsdp.solver.rounding.penalties import with_eased_penalties
+from smoothsdp.solver.rounding.penalties import mended, with_eased_penalties
 
 _HYPERPLANES = 64
 _HYPERPLANES_AT_ONCE = 16
@@ -56,14 +56,17 @@ def round_to_signs(
         return value_of(cost, best) > unbeatable and not control.expired()
 
     deadline = min(clock.now() + extra_seconds, control.deadline)
-    for _ in range(annealer.restarts):
-        if may_go_on():
-            best = annealer.search(best, None)
     relief = None
     if may_go_on():
         best, relief = with_eased_penalties(
             cost, multipliers, best, generator, control, wants_relief=wants_relief
         )
+    if relief is None:  # Otherwise the eased searches have done better than these would.
+        for _ in range(annealer.restarts):
+            if may_go_on():
+                best = annealer.search(best, None)
+        if may_go_on():
+            best = min(best, mended(cost, best, control), key=lambda signs: value_of(cost, signs))
     while may_go_on() and (left := deadline - clock.now()) > 1e-3:
         best = annealer.search(best, left / math.ceil(left / annealer.longest_seconds))
     return Signs(best * best[0], first * first[0], relief)
