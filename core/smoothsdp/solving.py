@@ -139,8 +139,8 @@ def _by_any_method(
             # A rounding may solve further relaxations, whose points are no checkpoints of this one.
             rest = Control(control.deadline - _LAST_SHARE * limit, listener, control.cancel)
             relaxed = Relaxed(
-                sdp, solution.Y, certificate.multipliers, certificate.bound, options, generator,
-                rest, warnings,
+                sdp, solution.Y, certificate.bound, options, generator, rest, warnings,
+                certificate.multipliers,
             )  # fmt: skip
             if options.exact:
                 rest = replace(

@@ -43,14 +43,14 @@ class Relaxed:
 
     sdp: Sdp
     Y: Array
-    multipliers: Reals
-    """As the certificate states them. Under a large penalty, Y alone gives them too roughly."""
     bound: float
     options: SolverOptions
     generator: np.random.Generator
     control: Control
     warnings: list[Notice]
     """Those of the result, which a rounding may add to."""
+    multipliers: Reals | None = None
+    """As the certificate states them. Under a large penalty, Y alone gives them too roughly."""
 
     def round(self) -> Rounded:
         return self.to_signs() if self.sdp.manifold.has_signs else self._by_projection()
@@ -61,16 +61,17 @@ class Relaxed:
         """`best_possible` may improve on the bound; the columns of `candidates` are tried too."""
         sdp, radii = self.sdp, self.sdp.manifold.radii
         assert radii is not None
+        units = sdp.units.constraints * sdp.scale * sdp.units.cost
         found = round_to_signs(
             sdp.scaled_cost if (radii == 1).all() else sdp.scaled_cost.congruent(radii),
             self.Y,
-            radii**2 * self.multipliers / (sdp.units.constraints * sdp.scale * sdp.units.cost),
             self.generator,
             self.control,
             unbeatable=self._value_within(
                 _UNBEATABLE, self.bound if best_possible is None else best_possible
             ),
             extra_seconds=self.options.rounding_seconds,
+            multipliers=None if self.multipliers is None else radii**2 * self.multipliers / units,
             wants_relief=self.options.exact,
             candidates=candidates,
         )

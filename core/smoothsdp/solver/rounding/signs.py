@@ -30,19 +30,19 @@ class Signs:
 def round_to_signs(
     cost: Cost,
     Y: Array,
-    multipliers: Reals,
     generator: np.random.Generator,
     control: Control,
     *,
     unbeatable: float,
     extra_seconds: float,
-    wants_relief: bool,
+    multipliers: Reals | None = None,
+    wants_relief: bool = False,
     candidates: Reals | None = None,
 ) -> Signs:
-    """Signs s with a low sᵀCs, given a Y with a low ⟨CY,Y⟩ and rows of one length, and its μ.
+    """Signs s with a low sᵀCs, given a Y with a low ⟨CY,Y⟩ and rows of one length.
 
     The search ends early at a value of `unbeatable` or less. The columns of `candidates` compete
-    with the hyperplanes.
+    with the hyperplanes. Given the multipliers of Y, penalties in the cost are eased.
     """
     first = _best_hyperplane(cost, Y, generator, control)
     if candidates is not None:
@@ -57,7 +57,7 @@ def round_to_signs(
 
     deadline = min(clock.now() + extra_seconds, control.deadline)
     relief = None
-    if may_go_on():
+    if multipliers is not None and may_go_on():
         best, relief = with_eased_penalties(
             cost, multipliers, best, generator, control, wants_relief=wants_relief
         )
