@@ -22,7 +22,7 @@ WANTED_SPEEDUP = 3
 SOLVER = """
 import json, pathlib, pickle, sys, smoothsdp
 for line in sys.stdin:
-    request = pickle.loads(pathlib.Path(line.strip()).read_bytes())
+    request = pickle.loads(pathlib.Path(json.loads(line)[0]).read_bytes())
     result = smoothsdp.solve(request, options={"threads": 1})
     stats = result.stats
     print(json.dumps({
