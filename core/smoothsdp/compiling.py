@@ -10,7 +10,8 @@ from smoothsdp.solver.kernels.search.separation import near_triangles
 from smoothsdp.solver.kernels.singles.momentum import extrapolate
 from smoothsdp.solver.kernels.vectors import add_scaled
 from smoothsdp.solver.kernels.wide import WIDTH
-from smoothsdp.solver.linalg.costs import as_cost
+from smoothsdp.solver.linalg.congruence import Congruence
+from smoothsdp.solver.linalg.costs import SparseCost, as_cost
 from smoothsdp.solver.linalg.factoring import Factorizer
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
 from smoothsdp.solving import solve
@@ -78,6 +79,8 @@ def compile_kernels() -> None:
     # Sides that do not close make a pose graph need its proof.
     step = {"matrix": np.eye(2), "translation": [1, 0]}
     solve(kind="pose_graph", measurements=[{"i": k, "j": (k + 1) % 3, **step} for k in range(3)])
+    # Only a graph that is too large to factor calls these.
+    Congruence(SparseCost(ring), np.ones(n))
     # The factor of a wide low-rank term has panels that are wide and indefinite.
     cost = as_cost(LowRank(sparse.csr_array((n, n)), full, np.ones(n)))
     factorizer = Factorizer.of(cost)

@@ -162,3 +162,18 @@ class Point:
 
     def moved_to(self, Y: Array) -> "Point":
         return Point(self.cost, self.manifold, Y)
+
+
+class Start(Point):
+    """A point whose product with C waits until it is needed. Sweeps from it need none."""
+
+    def __init__(self, cost: Cost, manifold: Manifold, Y: Array) -> None:
+        self.cost, self.manifold, self.Y = cost, manifold, Y
+
+    @cached_property
+    def value(self) -> float:  # type: ignore[override]
+        return inner(self.cost.apply(self.Y), self.Y)
+
+    @cached_property
+    def multipliers(self) -> Reals:  # type: ignore[override]
+        return self.manifold.multipliers(self.Y, self.cost.apply(self.Y))

@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import smoothsdp
 from smoothsdp.solver.certificate.by_cholesky import CholeskyProver
 from smoothsdp.solver.certificate.by_deflation import attempt_deflated
 from smoothsdp.solver.certificate.by_lanczos import LanczosProver, _Run, start_for
 from smoothsdp.solver.control import Control
-from smoothsdp.solver.linalg import factoring
+from smoothsdp.solver.linalg import factoring, threads
+from smoothsdp.solver.linalg.congruence import Congruence
 from smoothsdp.solver.linalg.costs import as_cost
+from smoothsdp.solver.linalg.renumbering import by_colour
 from support import graphs, planted
 from support.checks import check_maxcut
 
@@ -73,6 +76,33 @@ def test_every_look_of_lanczos_is_below_the_least_eigenvalue(seed):
     while run.steps < 600 and run.advance():
         assert run.bound() <= least
     assert least - 1e-3 <= run.bound() <= least
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_congruence_is_that_of_gauss_seidel(monkeypatch, count):
+    monkeypatch.setattr(threads, "_LEAST_NANOSECONDS_A_PART", 10)
+    rng, S = np.random.default_rng(0), graphs.random_graph(200, 5, weights="normal")
+    diagonal, cost = rng.uniform(1, 9, 200), as_cost(S + sparse.eye_array(200))
+    order = by_colour(cost.matrix, *cost.breadth_first[:2])[0]
+    M = (S.toarray() / np.sqrt(np.outer(diagonal, diagonal)) + np.eye(200))[np.ix_(order, order)]
+    inverse, V = np.linalg.inv(np.tril(M)), rng.standard_normal((200, 4))
+    with threads.using(count):
+        congruence = Congruence(cost, diagonal)
+        np.testing.assert_allclose(congruence.apply(V), inverse @ M @ inverse.T @ V, atol=1e-11)
+    assert congruence.norm_bound >= 2 * np.linalg.norm(inverse, 2) ** 2
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_an_attempt_by_lanczos_succeeds_just_beyond_the_least_eigenvalue(seed):
+    """On random graphs, graphs with hubs and meshes, with rows of very different sizes."""
+    rng, kind = np.random.default_rng(seed), seed % 3
+    A = [graphs.random_graph(400, 6), graphs.power_law(400, 6), graphs.triangulation(400)][kind]
+    units = 10.0 ** rng.uniform(-(seed // 3), seed // 3, 400)
+    A = A.toarray() * np.outer(units, units)
+    S = A + np.diag(0.3 * abs(A).sum(axis=1))
+    least, S = np.linalg.eigvalsh(S)[0], as_cost(S)
+    assert prover("lanczos", S, seed).attempt(S, -0.9999 * least, 0.0) is None
+    assert prover("lanczos", S, seed).attempt(S, -1.5 * least, 0.0).lambda_min == 1.5 * least
 
 
 def test_lanczos_without_time_still_gives_a_bound(hidden_negative):

@@ -15,6 +15,7 @@ few heavy rows from stretching the spectrum.
 """
 
 import math
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -23,7 +24,8 @@ from smoothsdp import clock
 from smoothsdp.arrays import Array, Reals, diagonal_matrix, inner
 from smoothsdp.solver.certificate.proof import Proof
 from smoothsdp.solver.control import Control
-from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.linalg.congruence import Congruence
+from smoothsdp.solver.linalg.costs import Cost, SparseCost
 from smoothsdp.solver.linalg.lanczos import Lanczos, Operator
 from smoothsdp.solver.linalg.roundoff import gamma
 from smoothsdp.solver.linalg.threads import random_rows
@@ -35,6 +37,8 @@ _FIRST_LOOK, _GROWTH = 8, 1.05
 _FREEDOM = 4
 # A bound is located to within this share of its distance from the least Ritz value.
 _NEXT_TO = 1e-3
+# Roundoff of this share of the shift slows a run by a twentieth.
+_NEGLIGIBLE = 0.1
 # However short the time, a run gets about this many steps.
 _LEAST_STEPS = 40
 # A search for a shift begins this far beyond the estimate, since the steps that a run needs grow as
@@ -55,8 +59,24 @@ _OF_TIME_LEFT, _CLOSE = 0.9, 1.05
 _LEAST_DIAGONAL = 1e-2
 
 
+class _Sizes(Protocol):
+    """What a run must know of its operator. `Cost` says what each means."""
+
+    @property
+    def n(self) -> int: ...
+
+    @property
+    def work(self) -> float: ...
+
+    @property
+    def norm_bound(self) -> float: ...
+
+    @property
+    def longest_sum(self) -> int: ...
+
+
 class _Run:
-    def __init__(self, apply: Operator, like: Cost, start: Array, probability: float) -> None:
+    def __init__(self, apply: Operator, like: _Sizes, start: Array, probability: float) -> None:
         self._like, self._lanczos = like, Lanczos(apply, start)
         parts = _FREEDOM / start.shape[1]  # Each part of a complex number has the variance 1/2.
         self._exponent = _exponent(parts * inner(start, start), probability)
@@ -70,7 +90,7 @@ class _Run:
         """Go on to the next look. False if no further step is possible."""
         steps = max(math.ceil(_GROWTH * self.steps), _FIRST_LOOK)
         least, largest = self._lanczos.run(steps - self.steps).extremes()
-        self._roundoff = gamma(16 * steps + self._like.longest_sum) * 2 * self._like.norm_bound
+        self._roundoff = _roundoff(self._like, steps)
         self.least, self._spread = least - self._roundoff, largest - least + self._roundoff
         return not self._lanczos.exhausted
 
@@ -99,7 +119,11 @@ class _Run:
         return self._exponent - self._lanczos.log_growth(t + self._roundoff)
 
 
-def step_work(S: Cost) -> float:
+def _roundoff(like: _Sizes, steps: float) -> float:
+    return gamma(math.ceil(16 * steps) + like.longest_sum) * 2 * like.norm_bound
+
+
+def step_work(S: _Sizes) -> float:
     """Nanoseconds for one step, roughly. A product with so few columns is far from full speed."""
     return 8 * S.work + 1e4
 
@@ -122,6 +146,15 @@ def _proof(lambda_min: float, estimate: float) -> Proof:
     return Proof(lambda_min, estimate, "lanczos", FAILURE_PROBABILITY)
 
 
+def _congruence(S: Cost, diagonal: Reals, shift: float) -> Congruence | None:
+    """Unless its roundoff, which hubs and many colours raise, would eat into the shift."""
+    if not isinstance(S, SparseCost) or S.is_complex:
+        return None
+    found, margin = Congruence(S, diagonal), shift / float(diagonal.mean())
+    steps = _steps_for(_exponent(_FREEDOM * S.n, FAILURE_PROBABILITY), margin, 1.0)
+    return found if 0 < _roundoff(found, steps) <= _NEGLIGIBLE * margin else None
+
+
 class LanczosProver:
     def __init__(self, generator: np.random.Generator, control: Control) -> None:
         self._generator, self._control = generator, control
@@ -132,7 +165,8 @@ class LanczosProver:
         return step_work(S) * _steps_for(exponent, shift, 2 * (S.typical_norm + shift))
 
     def attempt(self, S: Cost, shift: float, estimate: float) -> Proof | None:
-        return _proof(-shift, estimate) if self._bound_near(S, shift) >= -shift else None
+        is_proven = self._bound_near(S, shift, all_or_nothing=True) >= -shift
+        return _proof(-shift, estimate) if is_proven else None
 
     def settle(self, S: Cost, shift: float, estimate: float, tight: bool) -> Proof:
         shift, best = max(shift, -_BEYOND * estimate, gamma(4) * S.norm_bound, 1e-300), -math.inf
@@ -171,19 +205,22 @@ class LanczosProver:
         work = min(_OVERRUN * self.work(S, shift), 1e9 * self._control.seconds_left())
         return max(work, step_work(S) * _LEAST_STEPS)
 
-    def _bound_near(self, S: Cost, shift: float) -> float:
+    def _bound_near(self, S: Cost, shift: float, *, all_or_nothing: bool = False) -> float:
         """A bound on λmin(S): −shift if one run shows that, and else what that run does show."""
         used = shift * (1 - gamma(8)) - gamma(4) * S.norm_bound  # The rest covers the scaling.
         diagonal, max_work = S.diagonal() + used, self._affordable(S, shift)
         if diagonal.min() <= 0 or self.work(S, shift) > 4 * max_work:
             return -math.inf
+        if all_or_nothing and (quicker := _congruence(S, diagonal, used)):
+            is_definite = self._run(quicker.apply, quicker, float, 0.0, max_work / 2) > 0
+            return -shift if is_definite else -math.inf
         M = S.congruent(1 / np.sqrt(diagonal)).minus(diagonal_matrix(-used / diagonal))
         M = M.renumbered()
         bound = self._run(M.apply, M, M.dtype, 0.0, max_work)
         return -shift if bound > 0 else (bound * float(diagonal.max()) - shift) * (1 + gamma(8))
 
     def prove_above(
-        self, apply: Operator, like: Cost, dtype: DTypeLike, needed: float, max_work: float
+        self, apply: Operator, like: _Sizes, dtype: DTypeLike, needed: float, max_work: float
     ) -> float | None:
         """A bound above `needed` on λmin of an operator of the size and cost of `like`.
 
@@ -193,7 +230,7 @@ class LanczosProver:
         return bound if bound > needed else None
 
     def _run(
-        self, apply: Operator, like: Cost, dtype: DTypeLike, needed: float, max_work: float
+        self, apply: Operator, like: _Sizes, dtype: DTypeLike, needed: float, max_work: float
     ) -> float:
         run, began = self._begin(apply, like, dtype), clock.now()
         seconds = (1 - _FOR_FALLBACK) * self._control.seconds_left()
@@ -205,7 +242,7 @@ class LanczosProver:
                 break
         return run.bound()
 
-    def _begin(self, apply: Operator, like: Cost, dtype: DTypeLike) -> _Run:
+    def _begin(self, apply: Operator, like: _Sizes, dtype: DTypeLike) -> _Run:
         self._runs += 1  # The shares of the probability sum to 1 over all runs.
         probability = FAILURE_PROBABILITY / (self._runs * (self._runs + 1))
         return _Run(apply, like, start_for(self._generator, like.n, dtype), probability)

@@ -29,6 +29,13 @@ def by_length(matrix: Sparse, rows: Indices | None = None) -> Indices:
     return rows[np.lexsort((lengths[rows], stretches))]
 
 
+def by_colour(matrix: Sparse, queue: Indices, colours: Indices) -> tuple[Indices, Indices]:
+    """The rows of one colour after another, each in the order of `by_length`, and their counts."""
+    rows, sizes = by_length(matrix, queue), np.bincount(colours)
+    keys = colours[rows].astype(np.min_scalar_type(len(sizes)))
+    return rows[np.argsort(keys, kind="stable")], sizes
+
+
 def permute(matrix: Sparse, order: Indices) -> Sparse:
     """matrix[order][:, order], with the entries of each row in no particular order."""
     old, position = (matrix.indptr, matrix.indices, as_reals(matrix.data)), inverse(order)
@@ -46,6 +53,9 @@ def permute(matrix: Sparse, order: Indices) -> Sparse:
 
 def rows_in(Y: Array, order: Indices) -> Array:
     """Y[order]."""
-    source, out = as_reals(np.ascontiguousarray(Y)), aligned_empty(Y.shape, Y.dtype)
+    source, out = (
+        as_reals(np.ascontiguousarray(Y)),
+        aligned_empty((len(order), Y.shape[1]), Y.dtype),
+    )
     threads.by_rows(lambda rows, part: take_rows(source, rows, part), order, as_reals(out))
     return out

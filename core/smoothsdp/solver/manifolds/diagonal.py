@@ -11,14 +11,19 @@ from smoothsdp.arrays import (
     as_reals,
     diagonal_matrix,
     exact_sum,
+    gaussian,
 )
 from smoothsdp.solver.constraints.equalities import Equalities
 from smoothsdp.solver.kernels import spheres
 from smoothsdp.solver.linalg import threads
 from smoothsdp.solver.linalg.costs import Cost
+from smoothsdp.solver.linalg.renumbering import rows_in
 from smoothsdp.solver.manifolds.base import Manifold
 from smoothsdp.solver.sweeps.sweepers import Sweeper, sweeper_for
 from smoothsdp.solver.sweeps.updaters import RowUpdater
+
+# Among so many random rows, hardly any two neighbours get the same.
+_STOCK = 1 << 15
 
 
 class FixedDiagonal(Manifold):
@@ -54,6 +59,15 @@ class FixedDiagonal(Manifold):
     def project(self, Y: Array, U: Array) -> Array:
         threads.by_rows(spheres.project_rows, as_reals(Y), self.b, as_reals(U))
         return U
+
+    def random_point(self, rank: int, generator: np.random.Generator) -> Array:
+        """Many rows are drawn from a smaller stock, which takes a single pass."""
+        if self.n <= _STOCK:
+            return super().random_point(rank, generator)
+        stock = gaussian(generator, (_STOCK, rank), self.dtype)
+        Y = rows_in(stock, generator.integers(_STOCK, size=self.n, dtype=np.int32))
+        threads.by_rows(spheres.normalise_rows, self.radii, as_reals(Y))
+        return Y
 
     def restore(self, Y: Array) -> Array:
         Y = threads.copied(Y)

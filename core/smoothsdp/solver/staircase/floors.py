@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothsdp import clock
-from smoothsdp.arrays import Array, inner, with_columns
+from smoothsdp.arrays import Array, with_columns
 from smoothsdp.options import SolverOptions
 from smoothsdp.result import Floor
 from smoothsdp.solver.certificate.proof import Proof
@@ -24,7 +24,8 @@ from smoothsdp.solver.descent.trust_regions import TrustRegions
 from smoothsdp.solver.judge.judge import Judge
 from smoothsdp.solver.kernels.lanes import LANES
 from smoothsdp.solver.linalg.threads import random_rows
-from smoothsdp.solver.point import Point
+from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
+from smoothsdp.solver.point import Point, Start
 from smoothsdp.solver.sdp import Sdp
 from smoothsdp.solver.solution import Solution
 from smoothsdp.solver.staircase.descent import Descent
@@ -71,17 +72,14 @@ class _Staircase:
         self._max_rank = min(options.max_rank or manifold.n, manifold.n)
         self._generator, for_proofs = np.random.default_rng(options.seed).spawn(2)
         guess = sdp.guess(sdp) if sdp.guess and start is None and options.warm_up else None
-        start = self._first_Y(options.initial_rank, guess) if start is None else start
-        start = start.astype(manifold.dtype, copy=False)
-        start = manifold.first_point(start, self._max_rank, self._generator, control)
-        self._point = Point(sdp.scaled_cost, manifold, start)
+        self._point, sample = self._first_point(options.initial_rank, start, guess, control)
         self._below: _Kept | None = None
         """The end of the floor below, until this floor is better."""
         is_bounded = manifold.trace_bound < math.inf
-        self._largest_trace = math.inf if is_bounded else _DIVERGED * inner(start, start)
+        self._largest_trace = math.inf if is_bounded else _DIVERGED * sample.trace
         self._preconditioning = Preconditioning(sdp, is_near=guess is not None)
         self._judge = Judge(
-            sdp, options.tolerance, self._point, for_proofs, control, last_proofs=_LAST_PROOFS
+            sdp, options.tolerance, sample, for_proofs, control, last_proofs=_LAST_PROOFS
         )
         self._control = self._judge.control
         # Near the solution of a pose graph, a few Newton steps beat any number of sweeps.
@@ -107,11 +105,22 @@ class _Staircase:
                 return self._finish_early(lacks_rank=is_capped)
         return self._finish(outcome.proof) if isinstance(outcome, Proven) else self._finish_early()
 
-    def _first_Y(self, rank: int | None, guess: Array | None) -> Array:
+    def _first_point(
+        self, rank: int | None, start: Array | None, guess: Array | None, control: Control
+    ) -> tuple[Point, Point]:
+        """And one that shows the size of the cost, for which few random columns do as well."""
+        cost, manifold, generator = self._sdp.scaled_cost, self._sdp.manifold, self._generator
         if guess is not None and rank is None:
-            return with_columns(guess, min(guess.shape[1] + 1, self._max_rank))
-        manifold, rank = self._sdp.manifold, rank or min(first_rank(self._sdp), self._max_rank)
-        return random_rows(self._generator, (manifold.n, rank), manifold.dtype)
+            start = with_columns(guess, min(guess.shape[1] + 1, self._max_rank))
+        if start is None:
+            rank = rank or min(first_rank(self._sdp), self._max_rank)
+            if isinstance(manifold, FixedDiagonal) and rank > LANES:
+                Y, few = (manifold.random_point(each, generator) for each in (rank, LANES // 2))
+                return Start(cost, manifold, Y), Point(cost, manifold, few)
+            start = random_rows(generator, (manifold.n, rank), manifold.dtype)
+        Y = start.astype(manifold.dtype, copy=False)
+        point = Point(cost, manifold, manifold.first_point(Y, self._max_rank, generator, control))
+        return point, point
 
     def _descend(self) -> Outcome:
         """Descend on this floor until it is proven or blocked, or there is reason to give up."""

@@ -17,7 +17,7 @@ from smoothsdp.arrays import (
 )
 from smoothsdp.solver.linalg import threads
 from smoothsdp.solver.linalg.costs import SparseCost
-from smoothsdp.solver.linalg.renumbering import by_length, inverse, permute, rows_in
+from smoothsdp.solver.linalg.renumbering import by_colour, inverse, permute, rows_in
 from smoothsdp.solver.sweeps.singles import SingleRows
 from smoothsdp.solver.sweeps.updaters import RowUpdater, Updater
 
@@ -54,9 +54,7 @@ class SparseSweeper:
         size, batch = updater.size, updater.batch
         matrix, graph = _between_groups(cost, size)
         queue, colours, _ = graph.breadth_first
-        groups, sizes = by_length(graph.matrix, queue), np.bincount(colours)
-        keys = colours[groups].astype(np.min_scalar_type(len(sizes)))
-        groups = groups[np.argsort(keys, kind="stable")]
+        groups, sizes = by_colour(graph.matrix, queue, colours)
         self._order = (size * groups[:, None] + np.arange(size, dtype=np.int32)).reshape(-1)
         self._position, self._updater = inverse(self._order), updater.reordered(self._order)
         self._given, self._row_work = matrix, cost.work / cost.n

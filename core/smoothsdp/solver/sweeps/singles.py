@@ -24,6 +24,7 @@ class SingleRows:
         starts, weights = np.zeros(len(order) + 1, np.int64), np.empty(len(order))
         lay_out(matrix.indptr, order, batches, starts)
         self._groups = starts, np.zeros(starts[-1], np.int32), np.zeros(starts[-1], np.float32)
+        radii = radii[:1] if radii.min() == radii.max() else radii
         given = (matrix.indptr, matrix.indices, matrix.data), radii, order, position
         threads.split(
             lambda a, b: fill_groups(*given, batches[a : b + 1], self._groups, weights),

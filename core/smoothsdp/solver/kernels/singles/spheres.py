@@ -173,24 +173,30 @@ def fill_groups(
     groups: tuple[Indices, Indices, Singles],
     weights: Reals,
 ) -> None:
-    """Store the rows of these batches in their groups. `radii` is in the matrix's own order."""
+    """Store these batches in their groups. `radii` is in the matrix's order, or one for all."""
     (indptr, columns, entries), (starts, indices, data) = matrix, groups
+    varies = len(radii) > 1
     for b in range(len(batches) - 1):
         for i in range(batches[b], batches[b + 1]):
-            coming = indptr[order[min(i + 8, len(order) - 1)]]
+            prefetch(indptr, order[min(i + 24, len(order) - 1)])
+            near = order[min(i + 4, len(order) - 1)]
+            for k in range(indptr[near], indptr[near + 1]):
+                prefetch(position, columns[uint(k)])
+            coming = indptr[order[min(i + 12, len(order) - 1)]]
             prefetch(columns, coming)
             prefetch(entries, coming)
             lane = (i - batches[b]) % _GROUP
             stop = min(i - lane + _GROUP, batches[b + 1])
             begin, end, size = indptr[order[i]], indptr[order[i] + 1], 0.0
             for k in range(begin, end):
-                size += abs(entries[uint(k)]) * radii[uint(columns[uint(k)])]
+                size += abs(entries[uint(k)]) * radii[uint(columns[uint(k)] * varies)]
             # A power of two leaves whole weights exact.
             unit = math.ldexp(1.0, math.frexp(size)[1])
-            weights[i], at = unit * radii[order[i]] * (size > 0), starts[i - lane] + lane
+            weights[i], at = unit * radii[order[i] * varies] * (size > 0), starts[i - lane] + lane
             for k in range(begin, end):
                 j = uint(columns[uint(k)])
-                indices[uint(at)], data[uint(at)] = position[j], entries[uint(k)] * radii[j] / unit
+                indices[uint(at)] = position[j]
+                data[uint(at)] = entries[uint(k)] * radii[j * uint(varies)] / unit
                 at += _GROUP
             for k in range(at, starts[stop], _GROUP):
                 indices[uint(k)] = i
@@ -200,6 +206,8 @@ def fill_groups(
 def to_singles(Y: Reals, radii: Reals, rows: Indices, U: Singles) -> None:
     """U[i] ← Y[rows[i]]/radii[i], padded with zeros."""
     for i in range(len(rows)):
+        for k in range(0, Y.shape[1], WIDTH // 2):
+            prefetch(Y, rows[uint(min(i + 8, len(rows) - 1))] * Y.shape[1] + k)
         source, inverse = uint(rows[i]), 1 / radii[i]
         for k in range(Y.shape[1]):
             U[i, k] = inverse * Y[source, k]
