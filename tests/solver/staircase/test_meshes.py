@@ -7,6 +7,7 @@ from scipy import sparse
 import smoothsdp
 from smoothsdp.solver.descent import warm_up
 from smoothsdp.solver.descent.gliding import Glide
+from smoothsdp.solver.descent.spectrum import Probe
 from smoothsdp.solver.linalg import threads
 from smoothsdp.solver.linalg.costs import SparseCost
 from smoothsdp.solver.manifolds.diagonal import FixedDiagonal
@@ -57,3 +58,11 @@ def test_a_mesh_climbs_from_too_low_a_rank(graph):
     assert result.status == "optimal"
     assert result.stats.floors[0].rank == 3 < result.rank
     assert not smoothsdp.verify(request, result).failures
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rough_solve_answers_a_failed_proof_with_more_sweeps(monkeypatch, seed):
+    monkeypatch.setattr(Probe, "invert", None)
+    options = {"tolerance": 1e-3, "seed": seed}
+    result = smoothsdp.solve(kind="maxcut", graph=graphs.triangulation(8000), options=options)
+    assert result.status == "optimal"

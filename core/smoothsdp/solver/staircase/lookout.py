@@ -70,14 +70,17 @@ class Lookout:
     def explain_failure(self, span: Span, work: float, *, stuck: bool) -> float:
         """Find what made a proof fail: by a longer search, or else with a factorization."""
         self.probe.values, shift = np.zeros(0), self._aims.shift(span.point)
+        proof_work = self._certifier.work(span.point)
         if self.gauges(span) and not stuck:
             return self._gauge(span, math.inf)
         if not self._factors_cheaply(span.point):
             is_costly = not self._certifier.fails_fast
-            of_proof = _AFTERWARDS_OF_PROOF * self._certifier.work(span.point) * is_costly
+            of_proof = _AFTERWARDS_OF_PROOF * proof_work * is_costly
             estimate = self._filter(span, max(_AFTERWARDS_OF_DESCENT * work, of_proof))
             if not is_costly or estimate < -_HARMLESS * shift:
                 return estimate
+        elif self._has_sweeps and not stuck and proof_work > _ROUTINE_OF_DESCENT * work:
+            return -2 * shift  # So early on, more sweeps cost less than a search with the factor.
         return self._invert(span, shift)
 
     def is_blocked(self, span: Span) -> bool:
