@@ -29,8 +29,8 @@ for line in sys.stdin:
 """
 
 
-def copy_of(commit, folder):
-    archive = subprocess.check_output(["git", "archive", commit, "core"], cwd=ROOT)
+def copy_of(commit, folder, part="core"):
+    archive = subprocess.check_output(["git", "archive", commit, part], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
