@@ -128,6 +128,8 @@ class CertificateSummary(Record):
 class Certificate(CertificateSummary):
     multipliers: NumberArray
     """μ, one for each constraint, in the standard form."""
+    trace_multipliers: NumberArray | None = None
+    """What proves a `trace_bound` that was searched for: a y with 𝒜*(y) ⪰ I and bᵀy ≤ R."""
 
 
 class TheorySummary(Record):

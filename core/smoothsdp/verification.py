@@ -31,6 +31,8 @@ from smoothsdp.solving import solve
 _MAX_DENSE = 2500
 # A limit that the judge has checked may be exceeded by this factor, as our sums differ.
 _LEEWAY = 1.001
+# The same for a limit on the trace, as a share of it.
+_TRACE_LEEWAY = 1e-6
 # Release 0.1 measured violations in another way, to within this factor on well-scaled data.
 _EARLIER_MEASURE = 10
 # A search that is done again gets so many times the seconds of the first.
@@ -211,12 +213,26 @@ class _Check:
         claimed, manifold = self._certificate.trace_bound, self._form.sdp.manifold
         if claimed is None:
             return
-        form, given = self._form, manifold.given_bound
-        if not any(each * (1 - 1e-6) <= claimed for each in form.trace_bounds()):
-            yield f"trace_bound: the constraints allow a trace of {form.trace_bound():g}"
+        form, given, y = self._form, manifold.given_bound, self._certificate.trace_multipliers
+        limits = form.trace_bounds() if y is None else [self._trace_proven_by(y)]
+        if not any(each * (1 - _TRACE_LEEWAY) <= claimed for each in limits):
+            yield f"trace_bound: there is no proof of {claimed:g}"
+        elif y is not None:
+            return
         elif given and form.trace_bound() == given:
             if self._lengths @ self._lengths > given * (1 + 2 * TRACE_MARGIN):
                 yield "trace_bound: this Y has a larger trace than the one given"
+
+    def _trace_proven_by(self, y: Reals) -> float:
+        A = self._form.constraints
+        if y.shape != A.b.shape or not np.can_cast(y.dtype, float):
+            return math.inf
+        if (A.signs * y > 0).any() or y[A.are_soft].any():
+            return math.inf
+        combined, terms = self._form.slack(-y, with_cost=False)
+        if not is_semidefinite(combined, _TRACE_LEEWAY / 2 - 1, terms, self.method):
+            return math.inf
+        return float(A.b.astype(np.longdouble) @ y)
 
     def _of_bound(self) -> Iterator[str]:
         sdp, certificate, objective = self._form.sdp, self._certificate, self._result.objective

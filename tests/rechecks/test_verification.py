@@ -6,7 +6,8 @@ import pytest
 import smoothsdp
 from smoothsdp import verification
 from smoothsdp.problems import KINDS
-from support import graphs, planted, sdps
+from smoothsdp.rechecks.form import Form
+from support import families, graphs, planted, sdps
 
 EXAMPLES = {each.name: each.request for kind in KINDS.values() for each in kind.examples}
 
@@ -38,10 +39,6 @@ def test_tampering_is_found(name, is_complex):
     problem = smoothsdp.validate(request)
     result = smoothsdp.solve(problem)
     assert smoothsdp.verify(problem, result)
-    # A limit that was stated with room to spare would still be true if it were a little less.
-    least = problem.relax().manifold.trace_bound
-    result.certificate.trace_bound = min(result.certificate.trace_bound, least)
-    assert smoothsdp.verify(problem, result)
     for field, tamper in TAMPERINGS.items():
         tamper(changed := result.model_copy(deep=True))
         assert field in failed_fields(problem, changed)
@@ -51,6 +48,19 @@ def test_tampering_is_found(name, is_complex):
     certificate.multipliers = certificate.multipliers + 1e-3 * b
     certificate.bound += 1e-3 * b @ b
     assert "lambda_min" in failed_fields(problem, result)
+
+
+@pytest.mark.parametrize("method", ["low_rank", "interior_point", "spectral"])
+def test_a_trace_bound_is_checked_by_its_proof_and_not_by_another_search(monkeypatch, method):
+    request = families.sensors(20) | {"options": {"method": method, "time_limit": 1}}
+    result = smoothsdp.solve(request)
+    y, R = result.certificate.trace_multipliers, result.certificate.trace_bound
+    assert R < 100
+    monkeypatch.setattr(Form, "trace_bounds", None)
+    assert smoothsdp.verify(request, result)
+    for forged, limit in [(y, 0.99 * R), (0.5 * y, R), (-y, R), (y[1:], R), (np.nan * y, R)]:
+        result.certificate.trace_multipliers, result.certificate.trace_bound = forged, limit
+        assert "trace_bound" in failed_fields(request, result)
 
 
 def test_an_unfinished_result_cannot_pass_for_optimal():

@@ -8,7 +8,6 @@ from scipy import sparse
 from smoothsdp.arrays import Array, Reals, hermitian
 from smoothsdp.low_rank import LowRank
 from smoothsdp.problems.base import Problem
-from smoothsdp.solver.interior.limits import limit_on_path
 from smoothsdp.solver.judge import measures
 from smoothsdp.solver.judge.canonical import canonical
 from smoothsdp.solver.judge.status import Precision
@@ -45,10 +44,9 @@ class Form:
         return derived if derived < np.inf else self.sdp.manifold.given_bound or np.inf
 
     def trace_bounds(self) -> Iterator[float]:
-        """Searches come out differently with their length, the units and the machine."""
+        """For a result that holds no proof of its own. Searches differ by length and units."""
         if isinstance(manifold := self.canonical.manifold, Open):
             yield self.canonical.units.given_trace(manifold.brief_bound.trace)
-            yield self.canonical.units.given_trace(limit_on_path(self.canonical))
         yield self.trace_bound()
         yield self.sdp.manifold.trace_bound
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -17,7 +18,7 @@ def failures(form: Form, result: Result, method: Method) -> Iterator[str]:
     y, D = (ray.multipliers, ray.Y) if ray and ray.violation >= 0 else (None, None)
     if result.status == Status.INFEASIBLE and y is not None and y.shape == A.b.shape:
         assert ray
-        yield from _of_infeasible(form, y, ray.violation, method)
+        yield from _of_infeasible(form, y, ray.violation, result.certificate.trace_bound, method)
     elif result.status == Status.UNBOUNDED and D is not None and D.shape[:-1] == (A.n,):
         assert ray
         yield from _of_unbounded(form, D, ray.violation)
@@ -27,8 +28,12 @@ def failures(form: Form, result: Result, method: Method) -> Iterator[str]:
         yield f"ray: the status {result.status} has none"
 
 
-def _of_infeasible(form: Form, y: Reals, violation: float, method: Method) -> Iterator[str]:
+def _of_infeasible(
+    form: Form, y: Reals, violation: float, stated: float | None, method: Method
+) -> Iterator[str]:
+    """`stated` is the result's trace bound, which has a check of its own."""
     A, R = form.constraints, form.trace_bound()
+    limits = chain([] if stated is None else [stated], form.trace_bounds())
     total = float(A.b.astype(np.longdouble) @ y)
     if (
         (A.signs * y < 0).any()
@@ -40,7 +45,7 @@ def _of_infeasible(form: Form, y: Reals, violation: float, method: Method) -> It
     negated, noise = form.slack(y, with_cost=False)
     if not is_semidefinite(negated, violation, noise, method):
         yield f"ray: 𝒜*(y) has an eigenvalue above {violation:g}"
-    elif math.isfinite(R) and not any(violation * each < 1 for each in form.trace_bounds()):
+    elif math.isfinite(R) and not any(violation * each < 1 for each in limits):
         yield f"ray: it rules out only the traces below {1 / violation:g}, and not the trace bound"
     elif form.canonical.manifold.trace_bound == math.inf:
         terms = A.row_terms(y, form.rows) / form.rows

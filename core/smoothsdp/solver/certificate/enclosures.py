@@ -104,6 +104,15 @@ class Enclosures:
         Y = units.given_Y(point.Y)
         return given if inner(Y, Y) <= given * (1 + TRACE_MARGIN) else math.inf
 
+    def stated_multipliers(self) -> Reals | None:
+        """The y that proves R, in the user's units. None where R can be read off the problem."""
+        bound, units = self._implied, self._sdp.units
+        largest = 1.0 if units.rows is None else float(units.rows.max()) ** 2
+        if bound.y is None or self._sdp.manifold.is_structured:
+            return None
+        is_evident = units.given_trace(bound.trace) < bound.trace * largest
+        return None if is_evident else bound.y * units.constraints * largest
+
     def plain(self, point: Point) -> float:
         """What R makes each unit of −λmin(S̃) cost."""
         return self.stated(point) / self._sdp.units.least_square

@@ -14,7 +14,7 @@ from smoothsdp.result import Status
 from smoothsdp.solver.certificate.bounds import is_semidefinite
 from smoothsdp.solver.control import Control, Iterate
 from smoothsdp.solver.interior.form import BlockForm
-from smoothsdp.solver.interior.limits import EARLY, is_small, stated_limit
+from smoothsdp.solver.interior.limits import EARLY, is_small, least_limit
 from smoothsdp.solver.interior.null_space import NullSpace
 from smoothsdp.solver.interior.path import Path, State
 from smoothsdp.solver.interior.points import (
@@ -166,7 +166,7 @@ class _Run:
     def _offer_limit(self) -> None:
         enclosures = self._hearing.judge.enclosures
         if self._is_small and not enclosures.of_constraints:
-            enclosures.offer(stated_limit(self._sdp, self._form, self._duals[:EARLY]))
+            enclosures.offer(least_limit(self._sdp, self._form, self._duals[:EARLY]))
 
     def _search_thoroughly(self) -> None:
         """For a limit on the trace, since the outright proof that was expected has not come."""

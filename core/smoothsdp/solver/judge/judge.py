@@ -185,6 +185,7 @@ class Judge:
             relative_gap=gap.relative if gap else None,
             trace_bound=stated if stated < math.inf else None,
             multipliers=dual.multipliers * units.constraints * scale,
+            trace_multipliers=self.enclosures.stated_multipliers(),
             gradient_norm=2 * sdp.scale * float(np.linalg.norm(units.given_gradient(residual))),
             infeasibility=sdp.manifold.infeasibility(point.Y, units.constraints),
             violation=violation,
