@@ -12,6 +12,7 @@ import numpy as np
 from smoothsdp.solver.descent.spectrum import Probe, Span
 from smoothsdp.solver.judge.judge import Judge
 from smoothsdp.solver.kernels.lanes import LANES
+from smoothsdp.solver.linalg.costs import DenseCost
 from smoothsdp.solver.point import Point
 from smoothsdp.solver.staircase.ranks import blocked_curvature
 
@@ -28,6 +29,8 @@ _AFTERWARDS_OF_DESCENT, _AFTERWARDS_OF_PROOF = 0.2, 0.5
 _GAUGE_STEPS, _GAUGE_PRODUCTS, _GAUGE_OF_DESCENT = math.pi, 5, 0.25
 # However short it is, a filter costs so many products, and so many nanoseconds for each entry of Y.
 _FILTER_PRODUCTS, _FILTER_AN_ENTRY = 300, 20
+# A search with a factor takes so many for each entry of Y, as measured on triangulations.
+_INVERSION_AN_ENTRY = 400
 _LEAST_DEGREE, _MOST_DEGREE = 16, 2000
 
 
@@ -70,16 +73,15 @@ class Lookout:
     def explain_failure(self, span: Span, work: float, *, stuck: bool) -> float:
         """Find what made a proof fail: by a longer search, or else with a factorization."""
         self.probe.values, shift = np.zeros(0), self._aims.shift(span.point)
-        proof_work = self._certifier.work(span.point)
         if self.gauges(span) and not stuck:
             return self._gauge(span, math.inf)
         if not self._factors_cheaply(span.point):
             is_costly = not self._certifier.fails_fast
-            of_proof = _AFTERWARDS_OF_PROOF * proof_work * is_costly
+            of_proof = _AFTERWARDS_OF_PROOF * self._certifier.work(span.point) * is_costly
             estimate = self._filter(span, max(_AFTERWARDS_OF_DESCENT * work, of_proof))
             if not is_costly or estimate < -_HARMLESS * shift:
                 return estimate
-        elif self._has_sweeps and not stuck and proof_work > _ROUTINE_OF_DESCENT * work:
+        elif self._has_sweeps and not stuck and work < _INVERSION_AN_ENTRY * span.point.Y.size:
             return -2 * shift  # So early on, more sweeps cost less than a search with the factor.
         return self._invert(span, shift)
 
@@ -94,8 +96,10 @@ class Lookout:
         return max(_HARMLESS * self._aims.shift(span.point), self._caution * unfinished)
 
     def _factors_cheaply(self, point: Point) -> bool:
+        if self._certifier.fails_fast or isinstance(point.cost, DenseCost):
+            return False  # A dense product with many columns is far quicker than its work says.
         shortest = _FILTER_PRODUCTS * point.cost.work + _FILTER_AN_ENTRY * point.Y.size
-        return not self._certifier.fails_fast and self._certifier.work(point) <= 2 * shortest
+        return self._certifier.work(point) <= 2 * shortest
 
     def _gauge(self, span: Span, work: float) -> float:
         point = span.point
