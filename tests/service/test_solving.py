@@ -107,7 +107,8 @@ def test_the_life_of_a_job(service):
     result = service.get(job["links"]["result"]).json()
     for record, array in [(result, "Y"), (result["rounding"], "x")]:
         del record[array]
-    del result["certificate"]["multipliers"], result["stats"]["history"]
+    del result["certificate"]["multipliers"], result["certificate"]["trace_multipliers"]
+    del result["stats"]["history"]
     del result["theory"]["singular_values"], result["blocks"], result["variables"]
     assert job["summary"] == result
 
